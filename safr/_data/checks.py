@@ -1,0 +1,189 @@
+"""Turn what users pass into clean pandas objects, or say which cell is wrong."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from safr._data.labels import parse_age, parse_year
+from safr._errors import DataError
+from safr._types import Bools, Floats
+
+MAX_YEARS = 1000
+MAX_AGES = 200
+TOO_LONG = f"Year {{}} makes the table span over {MAX_YEARS:,} years. Correct it if it is mistyped."
+
+Keyed = pd.Series | Mapping[Any, float] | ArrayLike
+
+
+def listed(values: Iterable[object], most: int = 8) -> str:
+    """The values joined by commas, cut short when there are many."""
+    words = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+def _refuse_repeats(values: Sequence[float], kind: str, where: str) -> None:
+    index = pd.Index(values)
+    if index.has_duplicates:
+        repeated = listed(index[index.duplicated()].unique())
+        raise DataError(f"{kind} {repeated} is repeated in {where}. Keep one entry, or add them up.")
+
+
+def year_index(labels: Iterable[object], where: str) -> list[int]:
+    """The years that the labels stand for, each once."""
+    years = []
+    for label in labels:
+        year = parse_year(label)
+        if year is None:
+            raise DataError(f"{label!r} in {where} is not a year. Write years as 2007 or 2004/05.")
+        years.append(year)
+    _refuse_repeats(years, "Year", where)
+    return years
+
+
+def stray_year(years: Sequence[int]) -> int | None:
+    """The year furthest from the rest, if they span too many to be real."""
+    middle = sorted(years)[(len(years) - 1) // 2]
+    return max(years, key=lambda year: abs(year - middle)) if max(years) - min(years) >= MAX_YEARS else None
+
+
+def year_span(years: Sequence[int]) -> pd.Index:
+    """Every year from the first to the last, so that no cohort slides across a gap."""
+    if (stray := stray_year(years)) is not None:
+        raise DataError(TOO_LONG.format(stray))
+    return pd.Index(np.arange(min(years), max(years) + 1), name="year")
+
+
+def age_index(labels: Iterable[object], where: str) -> tuple[pd.Index, bool]:
+    """The lower edges that the labels stand for, and whether the oldest is written as a plus group."""
+    ages, open_ended = [], []
+    for label in labels:
+        parsed = parse_age(label)
+        if parsed is None:
+            raise DataError(f"{label!r} in {where} is not an age. Write ages as 3, 3-4 or 10+.")
+        ages.append(parsed[0])
+        if parsed[1]:
+            open_ended.append(parsed[0])
+    _refuse_repeats(ages, "Age", where)
+    if len(open_ended) == len(ages) > 1:
+        # Freshwater biologists write every age as 0+, 1+, 2+.
+        open_ended = []
+    if open_ended and min(open_ended) != max(ages):
+        raise DataError(f"Age {min(open_ended):g}+ in {where} is not the oldest. Pool the older ages into it.")
+    whole = all(age.is_integer() for age in ages)
+    return pd.Index(ages, dtype=int if whole else float, name="age"), bool(open_ended)
+
+
+def numbers(values: pd.DataFrame | pd.Series, what: str, by: str = "") -> Floats:
+    """The values as floats, with NaN for blanks. Text, negative and infinite values are refused."""
+    try:
+        parsed: Floats = values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        wrong = (parsed < 0) | np.isinf(parsed)
+    except (TypeError, ValueError):
+        raw = values.to_numpy(dtype=object)
+        parsed = np.asarray(pd.to_numeric(raw.ravel(), errors="coerce"), dtype=float).reshape(raw.shape)
+        wrong = (parsed < 0) | np.isinf(parsed) | (np.isnan(parsed) & pd.notna(raw))
+    if wrong.any():
+        position = tuple(np.argwhere(wrong)[0])
+        place = f"{by}{values.index[position[0]]}"
+        if isinstance(values, pd.DataFrame):
+            place += f", age {values.columns[position[1]]}"
+        shown = repr(values.to_numpy()[position]) if np.isnan(parsed[position]) else f"{parsed[position]:g}"
+        raise DataError(f"The {what} for {place} is {shown}. It must be a number, zero or more.")
+    return parsed
+
+
+def as_series(values: Keyed, index: Sequence[object], what: str, unit: str) -> pd.Series:
+    """A Series or mapping keeps its own labels; a plain sequence takes those of the counts."""
+    if isinstance(values, pd.Series | Mapping):
+        return pd.Series(values)
+    plain = np.asarray(values)
+    if plain.shape != (len(index),):
+        raise DataError(
+            f"The {what} has {plain.size} values for {len(index)} {unit}s. "
+            f"Give one value for each {unit}, as a Series indexed by {unit}."
+        )
+    return pd.Series(plain, index=list(index))
+
+
+def by_year(values: Keyed, given: Sequence[int], years: pd.Index, needed: pd.Index, what: str) -> pd.Series:
+    """Yearly values matched to the table's years by label."""
+    series = as_series(values, given, what, "year")
+    own = year_index(series.index, f"the {what}")
+    matched = pd.Series(numbers(series, what), index=own, name=what).reindex(years)
+    missing = needed[matched[needed].isna().to_numpy()]
+    if len(missing):
+        reason = " Fishing thins a cohort even in a year without a sample." if what == "effort" else ""
+        raise DataError(
+            f"There is no {what} for {listed(missing)}.{reason} "
+            f"Give the {what} for the table's years, {years[0]} to {years[-1]}, labelled by year."
+        )
+    return matched
+
+
+def weights_by_cell(weights: pd.DataFrame | Keyed, counts: pd.DataFrame) -> pd.DataFrame:
+    """Weight at age on the grid of the counts. One row of weights serves every year."""
+    if isinstance(weights, pd.DataFrame):
+        values, labels = numbers(weights, "weight"), weights.columns
+        index = pd.Index(year_index(weights.index, "the weights at age"))
+    else:
+        row = as_series(weights, list(counts.columns), "weight at age", "age")
+        values, labels = np.tile(numbers(row, "weight", "age "), (len(counts), 1)), row.index
+        index = counts.index
+    table = pd.DataFrame(values, index=index, columns=age_index(labels, "the weights at age")[0])
+    table = table.reindex(index=counts.index, columns=counts.columns)
+    lacking = (counts.to_numpy() > 0) & ~(table.to_numpy() > 0)
+    if lacking.any():
+        year, age = np.argwhere(lacking)[0]
+        raise DataError(
+            f"There is no weight for {counts.index[year]}, age {counts.columns[age]}, where fish were aged. "
+            "Give a weight above zero."
+        )
+    return table
+
+
+def counts_by_age(counts: Keyed) -> tuple[pd.Series, bool]:
+    """One cohort's or one year's counts in order of age, and whether the oldest is written ``10+``."""
+    if isinstance(counts, pd.DataFrame) and counts.shape[1] == 1:
+        counts = counts.iloc[:, 0]
+    if not isinstance(counts, pd.Series | Mapping):
+        if np.ndim(np.asarray(counts, dtype=object)) == 1:
+            raise DataError("The counts have no ages. Give a Series indexed by age.")
+        raise DataError(
+            "These counts are not one series of ages. For a years × ages matrix use safr.fit, "
+            "or pass one cohort or year as a Series indexed by age."
+        )
+    series = pd.Series(counts)
+    if series.empty:
+        raise DataError("The counts are empty. Give the number of fish at each age.")
+    ages, plus_group = age_index(series.index, "the counts")
+    return pd.Series(numbers(series, "count", "age "), index=ages).sort_index(), plus_group
+
+
+def group_widths(ages: pd.Index, widths: ArrayLike | None) -> Floats:
+    """Each group's width in years: up to the next lower edge, the last as wide as the one before."""
+    if widths is None:
+        gaps = np.diff(ages.to_numpy(dtype=float))
+        return np.append(gaps, gaps[-1] if len(gaps) else 1.0)
+    given = np.asarray(widths, dtype=float)
+    if given.shape != (len(ages),) or not (np.isfinite(given) & (given > 0)).all():
+        raise DataError(f"Give {len(ages)} widths above zero, one for each age group from the youngest.")
+    return given
+
+
+def ages_between(present: pd.Index, ages: tuple[float, float] | None) -> Bools:
+    """Which ages lie from the first to the last asked for. Both ends must be present."""
+    if ages is None:
+        return np.ones(len(present), dtype=bool)
+    if np.shape(ages) != (2,) or not ages[0] < ages[1]:
+        raise DataError(f"ages={ages} must be the first and the last age to use, the younger first.")
+    if not all(age in present for age in ages):
+        whole = range(int(np.ceil(ages[0])), int(min(ages[1], ages[0] + MAX_AGES)) + 1)
+        absent = sorted(age for age in {*ages, *whole} if age not in present)
+        raise DataError(
+            f"Age {listed(absent)} was asked for but is absent. The counts have ages {present[0]:g} to "
+            f"{present[-1]:g}: choose among them, or add the absent ones as zeros."
+        )
+    return np.asarray((present >= ages[0]) & (present <= ages[1]))

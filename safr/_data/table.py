@@ -1,0 +1,299 @@
+"""The table of catch at age."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from safr._data import checks
+from safr._errors import DataError
+from safr._types import Floats
+
+# More otoliths than any laboratory reads for one stock in a year.
+RAISED_CATCH = 20_000
+RAISED_NOTE = "The counts look like a raised catch"
+
+Span = tuple[float | None, float | None]
+
+
+class CatchAtAge:
+    """Fish aged by year and age group, with the fishery's effort and catch.
+
+    Parameters
+    ----------
+    counts
+        Years × ages, in any order. An age is its group's lower edge. A row of NaN, or a year left out, is
+        a year without a sample; a NaN in a sampled year is zero.
+    effort, catch
+        Series matched by year. Effort is needed for every year, catch for the sampled ones.
+    weight_at_age
+        Years × ages, or one Series by age, in the unit of the catch. It turns catch into numbers.
+    plus_group
+        Whether the last group holds all older fish too. A last column named like ``10+`` says the same.
+    widths
+        The groups' widths in years, when they are not the gaps between the ages.
+    aged
+        The number of fish aged, for every year or by year, when ``counts`` is a raised catch or
+        proportions. Each row is scaled to it.
+    catch_in_numbers
+        Whether ``catch`` counts fish. Without this or ``weight_at_age``, stock sizes are only an index.
+
+    Examples
+    --------
+    >>> import pandas as pd, safr
+    >>> counts = pd.DataFrame([[60, 30, 10], [50, 40, 10]], index=[2020, 2021], columns=[1, 2, 3])
+    >>> data = safr.CatchAtAge(counts, effort={2020: 90, 2021: 120}, catch={2020: 1.0, 2021: 3.0})
+    >>> data.weighted().sum(axis=1).tolist()
+    [50.0, 150.0]
+    """
+
+    counts: pd.DataFrame
+    effort: pd.Series | None
+    catch: pd.Series | None
+    weight_at_age: pd.DataFrame | None
+    #: Each fleet's own table, or nothing for a single fishery. ``counts``, ``effort`` and ``catch`` add them.
+    fleets: dict[str, "CatchAtAge"]
+    #: How each year is written, such as ``2004/05``.
+    year_labels: dict[int, str]
+    #: What a reader of the results should know about these data.
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        counts: pd.DataFrame,
+        effort: checks.Keyed | None = None,
+        catch: checks.Keyed | None = None,
+        weight_at_age: pd.DataFrame | checks.Keyed | None = None,
+        plus_group: bool = False,
+        *,
+        widths: ArrayLike | None = None,
+        aged: float | checks.Keyed | None = None,
+        catch_in_numbers: bool = False,
+    ) -> None:
+        if not isinstance(counts, pd.DataFrame):
+            raise DataError("The counts must be a DataFrame, years × ages. For one cohort use safr.fit_cohort.")
+        if counts.empty:
+            raise DataError("The table of counts is empty. Give a row for each year and a column for each age.")
+        if counts.shape[1] > checks.MAX_AGES:
+            raise DataError(f"The table has over {checks.MAX_AGES} ages. Pool the oldest into a plus group.")
+        given = checks.year_index(counts.index, "the counts")
+        years = checks.year_span(given)
+        ages, written_plus = checks.age_index(counts.columns, "the counts")
+        values = checks.numbers(counts, "count")
+        values = np.where(np.isnan(values).all(axis=1, keepdims=True), np.nan, np.nan_to_num(values))
+        self.counts = pd.DataFrame(values, given, ages).reindex(index=years, columns=ages.sort_values())
+        totals = self.counts.sum(axis=1)
+        fished = years[totals > 0]
+
+        self.plus_group = bool(plus_group or written_plus)
+        self.widths = checks.group_widths(self.counts.columns, widths)
+        if widths is None:
+            self._refuse_skipped_ages()
+        written = {y: s.strip() for y, s in zip(given, counts.index, strict=True) if isinstance(s, str)}
+        self.year_labels = {year: written.get(year, str(year)) for year in years.tolist()}
+        self.effort = None if effort is None else checks.by_year(effort, given, years, years, "effort")
+        self.catch = None if catch is None else checks.by_year(catch, given, years, fished, "catch")
+        for name, series in ("effort", self.effort), ("catch", self.catch):
+            if series is not None and (idle := fished[series[fished] == 0]).size:
+                raise DataError(
+                    f"Fish were aged in {checks.listed(idle)}, but the {name} is zero. "
+                    f"Correct the {name}, or blank that year's counts."
+                )
+        self.weight_at_age = None
+        if weight_at_age is not None:
+            self.weight_at_age = checks.weights_by_cell(weight_at_age, self.counts)
+        self.catch_in_numbers = catch_in_numbers
+        self.fleets, self.notes = {}, ()
+        if aged is not None:
+            self._scale_to(pd.Series(aged, index=years) if np.isscalar(aged) else aged, given, fished)
+        elif fished.empty:
+            raise DataError("The table holds no fish. Give the number aged in each year and age group.")
+        elif totals[fished].median() > RAISED_CATCH:
+            self.notes = (
+                f"{RAISED_NOTE} ({totals[fished].median():,.0f} fish a year), not a "
+                "sample, so standard errors will be far too small. Give the number of fish aged, with aged= (--aged).",
+            )
+
+    def _refuse_skipped_ages(self) -> None:
+        for age, width in zip(self.counts.columns.to_numpy(dtype=float), self.widths, strict=True):
+            if width >= 2:
+                raise DataError(
+                    f"Age {age + 1:g} is missing, and a cohort moves one column a year. Add a column of "
+                    f"zeros, or give widths if the group from age {age:g} really spans {width:g} years."
+                )
+
+    def _scale_to(self, aged: checks.Keyed, given: list[int], fished: pd.Index) -> None:
+        size = checks.by_year(aged, given, self.counts.index, fished, "number aged")
+        if fished.empty or not (size[fished] > 0).all():
+            raise DataError("The number aged must be above zero, in a table that holds fish.")
+        totals = self.counts.sum(axis=1).where(lambda total: total > 0)
+        if self.catch is None and (totals[fished] > size[fished]).all() and totals.max() > 101:
+            # Rows larger than the sample, and not percentages, are the catch itself.
+            self.catch, self.catch_in_numbers = totals.rename("catch"), True
+            self.notes = ("The counts were taken as the catch in numbers, then scaled to the number aged.",)
+        self.counts = self.counts.mul(size / totals, axis=0)
+
+    @classmethod
+    def from_fleets(cls, fleets: Mapping[str, "CatchAtAge"]) -> "CatchAtAge":
+        """Join fleets or habitats that fish one stock, each with its own sample, effort and catch.
+
+        >>> import safr
+        >>> habitats = safr.datasets.mullet_by_habitat().fleets
+        >>> list(safr.CatchAtAge.from_fleets(habitats).fleets)
+        ['estuaries', 'ocean']
+        """
+        parts = {str(name): fleets[name] for name in sorted(fleets, key=str)}
+        if not parts or any(part.fleets for part in parts.values()):
+            raise DataError("Give one or more fleets, each a table of a single fleet.")
+        (first_name, first), *others = parts.items()
+        for name, part in others:
+            for what, same in {
+                "years": part.counts.index.equals(first.counts.index),
+                "age groups": part.counts.columns.equals(first.counts.columns)
+                and part.plus_group == first.plus_group
+                and np.array_equal(part.widths, first.widths),
+                "effort": (part.effort is None) == (first.effort is None),
+                "catch": (part.catch is None) == (first.catch is None) and part._counted == first._counted,
+            }.items():
+                if not same:
+                    raise DataError(
+                        f"Fleets {first_name!r} and {name!r} differ in their {what}. Give both the same "
+                        "years (blank where unsampled) and ages, and effort and catch in the same way."
+                    )
+        joined = copy.copy(first)
+        if not others:
+            return joined
+        for name in "counts", "effort", "catch":
+            for _, part in others if getattr(first, name) is not None else ():
+                setattr(joined, name, getattr(joined, name).add(getattr(part, name), fill_value=0))
+        joined.fleets = parts
+        joined.notes = tuple(dict.fromkeys(note for part in parts.values() for note in part.notes))
+        weights = [part.weight_at_age for part in parts.values() if part.weight_at_age is not None]
+        joined.weight_at_age = pd.concat(weights).groupby(level=0).mean() if weights else None
+        return joined
+
+    @property
+    def _counted(self) -> bool:
+        """Whether the catch is known in numbers of fish."""
+        return self.catch_in_numbers or self.weight_at_age is not None
+
+    @property
+    def cohorts(self) -> pd.DataFrame:
+        """Each cell's cohort k, from 1 at the top right to years + ages − 1 at the bottom left."""
+        years, ages = self.counts.shape
+        return self._like_counts(np.subtract.outer(np.arange(years), np.arange(ages)) + ages)
+
+    def _like_counts(self, values: ArrayLike) -> pd.DataFrame:
+        return pd.DataFrame(np.asarray(values), index=self.counts.index, columns=self.counts.columns)
+
+    def _raised(self) -> Floats:
+        """The catch at age: in numbers where they can be had, and NaN in a year without fish aged."""
+        if self.fleets:
+            return self._over_fleets(CatchAtAge._raised)
+        if self.catch is None:
+            raise DataError(
+                "There is no catch to weight the samples by. Give the total catch by year. Without it, "
+                "weighted=False (--unweighted) still fits, but is biased unless sample sizes follow the catch."
+            )
+        counts = self.counts.to_numpy()
+        in_weight = self.weight_at_age is not None and not self.catch_in_numbers
+        sample = (counts * np.nan_to_num(np.asarray(self.weight_at_age)) if in_weight else counts).sum(axis=1)
+        raised: Floats = counts * (self.catch.to_numpy() / np.where(sample > 0, sample, np.nan))[:, None]
+        return raised
+
+    def _over_fleets(self, table_of: Callable[["CatchAtAge"], Floats]) -> Floats:
+        each = np.array([table_of(fleet) for fleet in self.fleets.values()])
+        return np.where(np.isnan(each).all(axis=0), np.nan, np.nansum(each, axis=0))
+
+    def _weighted(self, together: bool = False) -> Floats:
+        if self.fleets and not together:
+            return self._over_fleets(CatchAtAge._weighted)
+        raised = self._raised()
+        return raised * float(np.nansum(self.counts.to_numpy()) / np.nansum(raised))
+
+    def weighted(self) -> pd.DataFrame:
+        """The sample weighted by catch: each year's share of the fish aged is its share of the catch.
+
+        Each fleet is weighted by its own catch and keeps its own total, and the fleets are then added.
+        """
+        return self._like_counts(self._weighted())
+
+    def truncate(self, *, years: Span = (None, None), ages: Span = (None, None)) -> "CatchAtAge":
+        """Keep the years and ages between two limits, both included. None leaves an end open.
+
+        The catch is left whole, as in the manuscript. That suits dropping a few old fish; if you drop
+        common ages, give the catch of the ages kept.
+
+        >>> import safr
+        >>> safr.datasets.mullet().truncate(years=(None, 2012), ages=(0, 9)).counts.shape
+        (6, 10)
+        """
+        if self.fleets:
+            return self._for_each_fleet(lambda fleet: fleet.truncate(years=years, ages=ages))
+        kept = self.counts.loc[slice(*years), slice(*ages)]
+        if kept.empty:
+            raise DataError(f"Nothing lies in years {years} and ages {ages}. The table has {self._extent()}.")
+        has_oldest = kept.columns[-1] == self.counts.columns[-1]
+        return self._rebuilt(kept, self.weight_at_age, self.plus_group and has_oldest)
+
+    def pool(self, age: float) -> "CatchAtAge":
+        """Pool the fish of this age and older into a plus group.
+
+        >>> import safr
+        >>> print(safr.datasets.mullet().pool(10).counts.loc[2008, 10])
+        6.0
+        """
+        if self.fleets:
+            return self._for_each_fleet(lambda fleet: fleet.pool(age))
+        if age not in self.counts.columns:
+            raise DataError(f"There is no age {age} to pool from. The table has {self._extent()}.")
+        older = self.counts.loc[:, age:]
+        counts = self.counts.loc[:, :age].copy()
+        counts[age] = older.sum(axis=1, min_count=1)
+        weights = None
+        if self.weight_at_age is not None:
+            weights = self.weight_at_age.copy()
+            weights[age] = ((weights.loc[:, age:] * older).sum(axis=1) / counts[age]).fillna(weights[age])
+        return self._rebuilt(counts, weights, True)
+
+    def _for_each_fleet(self, change: Callable[["CatchAtAge"], "CatchAtAge"]) -> "CatchAtAge":
+        return self.from_fleets({name: change(fleet) for name, fleet in self.fleets.items()})
+
+    def _rebuilt(self, counts: pd.DataFrame, weights: pd.DataFrame | None, plus_group: bool) -> "CatchAtAge":
+        options: dict[str, Any] = {
+            "widths": self.widths[self.counts.columns.isin(counts.columns)],
+            "catch_in_numbers": self.catch_in_numbers,
+        }
+        labelled = counts.rename(index=self.year_labels)
+        table = CatchAtAge(labelled, self.effort, self.catch, weights, plus_group, **options)
+        table.notes = self.notes
+        return table
+
+    def _extent(self) -> str:
+        labels, ages = list(self.year_labels.values()), self.counts.columns
+        return f"years {labels[0]} to {labels[-1]}, ages {ages[0]:g} to {ages[-1]:g}{'+' * self.plus_group}"
+
+    def summary(self) -> str:
+        """What the table holds, in a sentence or two.
+
+        >>> import safr
+        >>> safr.datasets.mullet().summary()
+        'Catch at age for years 2007 to 2013, ages 0 to 15: 11,764 fish, with effort and catch.'
+        """
+        extras = [name for name in ("effort", "catch", "weight_at_age") if getattr(self, name) is not None]
+        text = f"Catch at age for {self._extent()}: {np.nansum(self.counts.to_numpy()):,.0f} fish"
+        text += f", with {' and '.join(extras).replace('_', ' ')}." if extras else "."
+        if self.fleets:
+            text += f" Fleets: {checks.listed(self.fleets)}."
+        for name, part in (self.fleets or {"": self}).items():
+            empty = part.counts.index[~(part.counts.to_numpy().sum(axis=1) > 0)]
+            if len(empty):
+                years = checks.listed((self.year_labels[year] for year in empty), most=30)
+                text += f" Unsampled years{f' for {name}' if name else ''}: {years}."
+        return " ".join([text, *self.notes])
+
+    def __repr__(self) -> str:
+        return self.summary()

@@ -1,0 +1,1 @@
+"""The estimation layer: the optimiser, then fits, intervals and diagnostics."""

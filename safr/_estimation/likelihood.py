@@ -1,0 +1,79 @@
+"""What every fit of the cohort likelihood reports."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from safr._data.checks import listed
+from safr._errors import DataError, FitWarning
+from safr._estimation.inference import Inference
+from safr._estimation.problem import Problem
+from safr._estimation.profile import Profile, profile, surface
+from safr._estimation.result import Result
+from safr._estimation.search import solve
+from safr._estimation.verdict import explain
+
+
+def single_values(fixed: Mapping[str, float] | None) -> dict[str, float]:
+    """The user's fixed parameters, one number each."""
+    values = {} if fixed is None else dict(fixed)
+    for name, value in values.items():
+        if np.ndim(value):
+            raise DataError(f"{name} must be fixed at one number. For several values use fit.profile.")
+    return values
+
+
+class LikelihoodFit(Result):
+    """The part that ``Fit`` and ``CohortFit`` share."""
+
+    #: −log L, without the multinomial constant or any prior.
+    nll: float
+    #: 2·nll + 2 for each estimated parameter.
+    aic: float
+    #: Reasons not to trust the fit, from not_converged, at_bound, not_separable and overdispersed.
+    flags: set[str]
+    #: Pearson's χ² per degree of freedom, over cells that expect more than 5 fish. Near 1 is a good fit.
+    dispersion: float
+
+    def __init__(
+        self,
+        title: str,
+        inference: Inference,
+        unfixed: Problem,
+        fixed: Mapping[str, float],
+        notes: Iterable[str],
+    ) -> None:
+        self._inference, self._unfixed, self._fixed = inference, unfixed, dict(fixed)
+        self.nll = float(inference.solution.nll[0])
+        self.aic = 2 * self.nll + 2 * int(inference.parameters[0])
+        self.flags = set(inference.raised_flags())
+        self.dispersion = float(inference.dispersion[0])
+        held = [f"Fixed, not estimated: {listed(fixed)}."] if fixed else []
+        title = f"{title}: −log L {self.nll:.3f}, AIC {self.aic:.1f}"
+        super().__init__(title, inference.estimates(), [*explain(inference), *held, *notes])
+
+    def _warn_if_flagged(self) -> None:
+        if self.flags:
+            message = f"This fit is flagged: {', '.join(sorted(self.flags))}. Its summary says what to try."
+            warnings.warn(message, FitWarning, stacklevel=3)
+
+    def _releasing(self, *names: str) -> Inference:
+        """The fit in which these parameters are estimated, even if this one fixes them."""
+        for name in names:
+            self._unfixed.range_of(name)
+        kept = {name: value for name, value in self._fixed.items() if name not in names}
+        return self._inference if kept == self._fixed else Inference(solve(self._unfixed.holding(kept)))
+
+    def profile(self, parameter: str, *, values: ArrayLike | None = None) -> Profile:
+        """−log L along one parameter, with all the others fitted again at each of its ``values``.
+
+        A fixed parameter is set free first, so the profile shows what the data say about it.
+        """
+        return profile(self._releasing(parameter), parameter, values)
+
+    def surface(self, *, M: ArrayLike | None = None, q: ArrayLike | None = None) -> pd.DataFrame:
+        """The rise in −log L above the best fit, with M down the rows and q across the columns."""
+        return surface(self._releasing("M", "q"), M, q)

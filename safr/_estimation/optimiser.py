@@ -1,0 +1,130 @@
+"""Fisher scoring within bounds, for many problems at once.
+
+SciPy's optimisers take one problem a call, and a study has thousands of small ones.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from safr._types import Bools, Floats, Ints
+
+Score = tuple[Floats, Floats, Floats]
+#: Takes parameter vectors and the problems they belong to; gives values, gradients and information.
+Objective = Callable[[Floats, Ints], Score]
+
+_SCORING_STEPS = 15
+_MOST_STEPS = 400
+_SLIGHT_DAMPING = 1e-5
+
+
+@dataclass
+class Minimum:
+    theta: Floats
+    value: Floats
+    gradient: Floats
+    information: Floats
+    converged: Bools
+
+    def __getitem__(self, rows: Ints) -> "Minimum":
+        return Minimum(*(field[rows] for field in vars(self).values()))
+
+    def __setitem__(self, rows: Ints, other: "Minimum") -> None:
+        for name, field in vars(self).items():
+            field[rows] = getattr(other, name)
+
+
+def _movable(gradient: Floats, down: Floats, up: Floats) -> Bools:
+    """Which parameters are not being pressed against a bound."""
+    return np.where(gradient < 0, up > 0, down < 0)
+
+
+def _bounded_step(gradient: Floats, curvature: Floats, damping: Floats, down: Floats, up: Floats) -> Floats:
+    """Minimise the damped quadratic with each step between ``down`` and ``up``."""
+    identity = np.eye(gradient.shape[1])
+    damped = curvature + identity * (damping[:, None] * (curvature.diagonal(0, 1, 2) + 1e-6))[:, None]
+    free = _movable(gradient, down, up)
+    step = np.zeros(gradient.shape)
+    while True:
+        # A held parameter's row of the system just says where it is held.
+        system = np.where(free[:, :, None], damped, identity)
+        target = np.linalg.solve(system, np.where(free, -gradient, step)[:, :, None])[:, :, 0]
+        target = np.where(free, target, step)
+        outside = (target < down) | (target > up)
+        if not outside.any():
+            return target
+        # Go as far as the first bound, hold that parameter there, and solve again for the rest.
+        edge = np.where(target < down, down, up)
+        reach = np.divide(edge - step, target - step, out=np.ones(step.shape), where=outside)
+        first = reach.min(axis=1, keepdims=True)
+        held = outside & (reach <= first)
+        step = np.where(held, edge, np.minimum(np.maximum(step + first * (target - step), down), up))
+        free &= ~held
+
+
+def _newton_curvature(objective: Objective, at: Minimum, rows: Ints, down: Floats, up: Floats) -> Floats:
+    """The Hessian from differences of the gradient, with any negative curvature turned positive."""
+    count, size = at.theta.shape
+    scale = np.sqrt(at.information.diagonal(0, 1, 2) + 1e-10)
+    shift = np.minimum(1e-5 / scale, 1e-5) * np.where(down < -1e-5, -1, 1)
+    moved = (at.theta[:, None] + shift[:, :, None] * np.eye(size)).reshape(-1, size)
+    slopes = objective(moved, rows.repeat(size))[1].reshape(count, size, size)
+    scales = scale[:, :, None] * scale[:, None]
+    hessian = (slopes - at.gradient[:, None]) / shift[:, :, None] / scales
+    free = _movable(at.gradient, down, up)
+    hessian = np.where(free[:, :, None] & free[:, None], (hessian + hessian.mT) / 2, np.eye(size))
+    values, vectors = np.linalg.eigh(hessian)
+    positive: Floats = (vectors * np.abs(values)[:, None]) @ vectors.mT * scales
+    return positive
+
+
+def minimise(
+    objective: Objective,
+    start: Floats,
+    lower: Floats,
+    upper: Floats,
+    stride: Floats | float = np.inf,
+    *,
+    tolerance: float = 1e-9,
+    newton: bool = True,
+) -> Minimum:
+    """Minimise each row's problem between its row of bounds, with Levenberg–Marquardt damping.
+
+    ``stride`` caps each parameter's move in one step. A search has converged when its next step promises
+    less than ``tolerance``. Scoring crawls where the model fits badly, so Newton's method takes over a long
+    search, unless ``newton`` is off.
+    """
+    rows = np.arange(len(start))
+    theta = np.minimum(np.maximum(start, lower), upper)
+    at = Minimum(theta, *objective(theta, rows), converged=np.zeros(len(rows), dtype=bool))
+    result = at[rows]
+    damping = np.full(len(rows), _SLIGHT_DAMPING)
+    stuck = np.zeros(len(rows), dtype=bool)
+    for count in range(_MOST_STEPS):
+        down, up = np.maximum(lower - at.theta, -stride), np.minimum(upper - at.theta, stride)
+        curvature = at.information
+        if newton and count >= _SCORING_STEPS:
+            curvature = _newton_curvature(objective, at, rows, down, up)
+        step = _bounded_step(at.gradient, curvature, damping, down, up)
+        promised = -np.vecdot(step, at.gradient + (curvature @ step[:, :, None])[:, :, 0] / 2)
+        # Heavy damping shrinks the promise too, so it counts only once a bolder step has failed.
+        at.converged = (promised < tolerance + 1e-14 * np.abs(at.value)) & (stuck | (damping <= _SLIGHT_DAMPING))
+        if at.converged.any():
+            result[rows] = at
+            going = np.flatnonzero(~at.converged)
+            if not going.size:
+                return result
+            at, rows, lower, upper = at[going], rows[going], lower[going], upper[going]
+            damping, step, promised = damping[going], step[going], promised[going]
+        theta = np.minimum(np.maximum(at.theta + step, lower), upper)
+        trial = Minimum(theta, *objective(theta, rows), converged=at.converged)
+        gain = at.value - trial.value
+        damping = np.where(gain > promised / 4, np.maximum(damping / 10, 1e-11), np.maximum(damping * 10, 1e-6))
+        stuck = ~(gain > 0)
+        if stuck.any():
+            failed = np.flatnonzero(stuck)
+            trial[failed] = at[failed]
+        at = trial
+    result[rows] = at
+    return result

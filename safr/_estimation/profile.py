@@ -1,0 +1,117 @@
+"""Profile likelihoods, and the surface over M and q."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from safr._errors import DataError
+from safr._estimation.inference import Inference
+from safr._estimation.result import Z95, Result, estimates_table
+from safr._estimation.search import solve
+from safr._types import Floats
+
+#: The rise in −log L at the ends of a 95% interval.
+THRESHOLD = Z95**2 / 2
+_POINTS = 31
+
+
+class Profile(Result):
+    """A profile likelihood. ``estimates`` has the interval in which −log L rises by less than 1.92.
+
+    Attributes
+    ----------
+    curve
+        One row for each value of the parameter: ``nll``, its rise ``delta`` above the best fit (with any
+        prior), the other estimates there, and whether the search ``converged``.
+
+    Examples
+    --------
+    >>> import safr
+    >>> profile = safr.fit_cohort({2: 80, 3: 40, 4: 20, 5: 10}).profile("Z")
+    >>> profile.estimates.round(2)
+       estimate    se  lower  upper
+    Z      0.69  0.09   0.53   0.87
+    """
+
+    def __init__(self, estimates: pd.DataFrame, curve: pd.DataFrame, notes: list[str]) -> None:
+        super().__init__(f"Profile likelihood of {estimates.index[0]}", estimates, notes)
+        self.curve = curve
+
+
+def _grid(best: Inference, name: str) -> Floats:
+    """Values that span the plausible range: the whole ridge, if M and q lie on one."""
+    low, high = best.problem.range_of(name)
+    value, se = best.rows[name][0, :2]
+    slot = best.problem.names.index(name)
+    if slot < best.hazard.selectivity.start and best.flags["not_separable"][0]:
+        total = min(best.rows["Z"][0, 0], 10) / (best.problem.mean_effort[0, max(slot - 2, 0)] if slot else 1)
+        return np.linspace(0, min(max(1.2 * total, 1.1 * value), high), _POINTS)
+    reach = 4 * se * np.sqrt(np.fmax(best.dispersion[0], 1)) if se > 0 else abs(value) or 1.0
+    return np.linspace(max(low, value - reach), min(high, value + reach), _POINTS)
+
+
+def _crossing(best: Inference, name: str, grid: Floats, rise: Floats, limit: float) -> float:
+    """Where the profile last passes the threshold on the way from the estimate to one end of the range."""
+    value = best.rows[name][0, 0]
+    side = (grid - value) * (limit - value) > 0
+    order = np.argsort(np.abs(grid[side] - value))
+    points, rises = np.append(value, grid[side][order]), np.append(0, rise[side][order])
+    for _ in range(12):
+        inside = np.flatnonzero(rises < THRESHOLD)[-1]
+        if inside < len(points) - 1:
+            break
+        if points[-1] == limit:
+            return limit
+        further = value + (points[-1] - value or (limit - value) / 1000) * np.array([1.5, 2, 4])
+        further = further.clip(*sorted([value, limit]))
+        points, rises = np.append(points, further), np.append(rises, _rise(best, name, further))
+    else:
+        return limit
+    fine = np.linspace(points[inside], points[inside + 1], 7)
+    rises = np.concatenate([[rises[inside]], _rise(best, name, fine[1:-1]), [rises[inside + 1]]])
+    # The square root of the rise is nearly straight, so it interpolates well.
+    return float(np.interp(THRESHOLD**0.5, np.maximum.accumulate(np.sqrt(rises.clip(0))), fine))
+
+
+def _rise(best: Inference, name: str, values: Floats) -> Floats:
+    return solve(best.problem.holding({name: values})).value - float(best.solution.value[0])
+
+
+def _curve(best: Inference, name: str, values: Floats) -> pd.DataFrame:
+    along = Inference(solve(best.problem.holding({name: values})))
+    columns = {"nll": along.solution.nll, "delta": along.solution.value - best.solution.value[0]}
+    others = {other: row[:, 0] for other, row in along.rows.items() if other != name}
+    return pd.DataFrame({**columns, **others, "converged": along.solution.converged}, pd.Index(values, name=name))
+
+
+def profile(best: Inference, name: str, values: ArrayLike | None) -> Profile:
+    """The profile of a parameter that ``best`` estimates."""
+    low, high = best.problem.range_of(name)
+    curve = _curve(best, name, _grid(best, name))
+    grid, rise = curve.index.to_numpy(), curve["delta"].to_numpy()
+    lower, upper = (_crossing(best, name, grid, rise, limit) for limit in (low, high))
+    if values is not None:
+        curve = _curve(best, name, _axis(values, name))
+    notes = []
+    if lower == low or upper == high:
+        notes.append("The interval reaches the end of the parameter's range.")
+    if best.flags["overdispersed"][0]:
+        notes.append(f"The fit is overdispersed ({best.dispersion[0]:.1f}), so this interval is too narrow.")
+    if not curve["converged"].all():
+        notes.append(f"The search did not converge at {(~curve['converged']).sum()} of the points.")
+    return Profile(estimates_table([name], [[*best.rows[name][0, :2], lower, upper]]), curve, notes)
+
+
+def _axis(values: ArrayLike, name: str) -> Floats:
+    axis = np.atleast_1d(np.asarray(values, dtype=float))
+    if axis.ndim > 1 or not axis.size:
+        raise DataError(f"Give a flat sequence of values of {name}.")
+    return axis
+
+
+def surface(best: Inference, m: ArrayLike | None, q: ArrayLike | None) -> pd.DataFrame:
+    """The rise in −log L over a grid of M and q, with everything else fitted again at each point."""
+    m, q = (_grid(best, name) if given is None else _axis(given, name) for name, given in (("M", m), ("q", q)))
+    held = best.problem.holding({"M": m.repeat(len(q)), "q": np.tile(q, len(m))})
+    rise = solve(held).value.reshape(len(m), len(q)) - best.solution.value[0]
+    return pd.DataFrame(rise, index=pd.Index(m, name="M"), columns=pd.Index(q, name="q"))

@@ -1,0 +1,99 @@
+"""The shape that every estimator's result shares."""
+
+import html
+import textwrap
+from collections.abc import Iterable, Sequence
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from safr._types import Floats
+
+Z95 = NormalDist().inv_cdf(0.975)
+COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
+
+
+def wald(
+    estimate: ArrayLike,
+    se: ArrayLike,
+    quantile: ArrayLike = Z95,
+    log_scale: ArrayLike = False,
+    lowest: ArrayLike = 0.0,
+    highest: ArrayLike = np.inf,
+) -> Floats:
+    """Estimate, error and 95% Wald interval along a new last axis, kept inside the parameter's range."""
+    value, error = np.asarray(estimate, dtype=float), np.asarray(se, dtype=float)
+    reach = np.multiply(quantile, error)
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        factor = np.exp(reach / value)
+        ends = np.where(log_scale, [value / factor, value * factor], [value - reach, value + reach])
+    return np.stack([value, error, *np.clip(ends, lowest, highest)], axis=-1)
+
+
+def estimates_table(names: Sequence[object] | pd.Index, rows: ArrayLike) -> pd.DataFrame:
+    """Rows from ``wald`` as the table that users see."""
+    return pd.DataFrame(np.asarray(rows, dtype=float), index=names, columns=COLUMNS)  # type: ignore[arg-type]
+
+
+def show_number(value: float) -> str:
+    """Four significant figures, with thousands separators for large values."""
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+class Summary(str):
+    """Text that a prompt or a notebook shows without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Result:
+    """What every estimator returns. It prints as a table and notes, in a terminal or a notebook.
+
+    Attributes
+    ----------
+    estimates
+        One row a quantity, with its ``estimate``, standard error ``se``, and the ``lower`` and ``upper``
+        ends of a 95% interval. NaN stands where the data give no number.
+    notes
+        What to know before trusting the estimates, in plain words.
+
+    Examples
+    --------
+    >>> import safr
+    >>> result = safr.catch_curve({2: 80, 3: 40, 4: 20, 5: 10})
+    >>> list(result.estimates.columns)
+    ['estimate', 'se', 'lower', 'upper']
+    """
+
+    def __init__(self, title: str, estimates: pd.DataFrame, notes: Iterable[str] = ()) -> None:
+        self._title = title
+        self.estimates = estimates
+        self.notes = tuple(notes)
+
+    def _shown(self) -> pd.DataFrame:
+        """The table that printing shows."""
+        return self.estimates
+
+    def summary(self) -> str:
+        """The estimates and the notes, as text."""
+        return self._text(self.notes)
+
+    def _text(self, notes: Iterable[str]) -> Summary:
+        table = self._shown().to_string(float_format=show_number, na_rep="–")
+        items = [textwrap.fill(note, 88, initial_indent="* ", subsequent_indent="  ") for note in notes]
+        return Summary("\n".join([textwrap.fill(self._title, 88), table, *items]))
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        table = self._shown().to_html(float_format=show_number, na_rep="–", border=0)
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        # The classes stop MathJax from reading a dollar sign in a user's label as maths.
+        return (
+            f'<div class="safr-result tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self._title)}</b></p>'
+            f"{table}<ul>{notes}</ul></div>"
+        )

@@ -1,0 +1,67 @@
+"""Each flag in plain words: what happened, and what to try."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from safr._data.checks import listed
+from safr._estimation.inference import Inference
+
+
+def _at_bound(inference: Inference) -> str:
+    names = [name or "q" for name, out in zip(inference.problem.names, inference.at_bound[0], strict=False) if out]
+    text = f"At the edge of the possible range, or not pinned down by the data: {listed(names)}."
+    if inference.at_bound[0, 1] and inference.solution.theta[0, 1] == 0:
+        return f"{text} The best fit has no fishing mortality at all, which cannot be true of a fished stock."
+    if inference.at_bound[0, :2].any():
+        return f"{text} Do not read that value as an estimate. Check the ages used, or fix it from other evidence."
+    return f"{text} Intervals are only rough there. Try a selectivity with fewer parameters, or fix these."
+
+
+def _not_separable(inference: Inference) -> str:
+    z, se = inference.rows["Z"][0, :2]
+    cv = inference.effort_cv[0]
+    text = "These data cannot separate natural from fishing mortality, so do not rely on M or q."
+    if cv < 0.15:
+        text += " The split rests on changes in effort, which " + (
+            f"varies by only {cv:.0%}." if cv >= 0.01 else "is constant."
+        )
+    if se < z / 4:
+        text += f" Their sum is better known: Z = {z:.3g} with a standard error of {se:.2g}."
+    else:
+        text += " Even their sum Z is poorly known."
+    return f"{text} Fix M or give it a prior from other evidence, or add years in which effort differs."
+
+
+def _overdispersed(inference: Inference) -> str:
+    dispersion = inference.dispersion[0]
+    cure = "another selectivity" if inference.hazard.year_effects else "year effects or another selectivity"
+    return (
+        f"The counts scatter about the fit {dispersion:.1f} times as much as random sampling allows, so the "
+        f"standard errors are too small, by a factor of about {np.sqrt(dispersion):.1f} or more. Look at the "
+        f"residuals, and try {cure}."
+    )
+
+
+def _not_converged(_: Inference) -> str:
+    return "The search did not converge, so this may not be the best fit. Try fewer parameters, or fix one."
+
+
+_EXPLAIN = {
+    "not_converged": _not_converged,
+    "not_separable": _not_separable,
+    "at_bound": _at_bound,
+    "overdispersed": _overdispersed,
+}
+
+
+def explain(inference: Inference) -> Iterator[str]:
+    """A note for each flag, the gravest first."""
+    raised = inference.raised_flags()
+    return (f"{describe(inference)} [{flag}]" for flag, describe in _EXPLAIN.items() if flag in raised)
+
+
+def caveat(inference: Inference) -> list[str]:
+    """The note that results derived from a flagged fit carry."""
+    flags = ", ".join(inference.raised_flags())
+    return [f"The fit is flagged ({flags}), and these estimates share its faults."] if flags else []

@@ -1,0 +1,1 @@
+"""The model layer: arrays in, arrays out. The leading axis counts tables fitted at once."""

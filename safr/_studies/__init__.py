@@ -1,0 +1,1 @@
+"""The studies layer: simulated fisheries, and experiments on them."""

@@ -1,0 +1,145 @@
+"""Fit thousands of simulated fisheries."""
+
+import itertools
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from safr._errors import DataError
+from safr._estimation.inference import Inference
+from safr._estimation.problem import Problem
+from safr._estimation.search import solve
+from safr._model.kernel import Cells, log_or_never
+from safr._model.selectivity import Logistic
+from safr._studies.fishery import STRATEGIES, Fishery, simulate
+from safr._types import Floats
+
+# Populations of one shape are fitted together. The batches never depend on the number of workers.
+_BATCH = 250
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some populations of one shape, each a sample size and a replicate number."""
+
+    ages: int
+    cohorts: int
+    members: Sequence[tuple[int, int]]
+    strategies: Sequence[str]
+    seed: int
+    settings: dict[str, Any]
+
+    def samples(self) -> Iterator[tuple[dict[str, Any], Fishery, Floats]]:
+        """Each fit's labels, fishery and counts. A population's seed is made of its own labels."""
+        years = self.cohorts - self.ages + 1
+        for size, population in self.members:
+            key = [self.seed, self.ages, self.cohorts, size, population]
+            fishery = simulate(years=years, ages=self.ages, seed=[*key, 1], **self.settings)
+            labels = {"ages": self.ages, "cohorts": self.cohorts, "size": size, "population": population}
+            for strategy in self.strategies:
+                yield labels | {"strategy": strategy}, fishery, fishery._draw(size, strategy, [*key, 2])
+
+    def run(self, year_effects: bool) -> pd.DataFrame:
+        labels, fisheries, samples = zip(*self.samples(), strict=True)
+        counts, catch = np.array(samples), np.array([fishery._catch for fishery in fisheries])
+        cells = Cells.of_table(counts.shape[1], np.ones(self.ages), plus_group=False)
+        effort = np.array([fishery._effort for fishery in fisheries])[:, None]
+        curve, by_cell = (
+            Logistic(np.arange(self.ages, dtype=float)),
+            np.ascontiguousarray(cells.gather(counts)),
+        )
+        inference = Inference(solve(Problem.of(cells, curve, by_cell, effort, year_effects=year_effects)))
+
+        columns: dict[str, Any] = {}
+        for name, row in inference.rows.items():
+            columns[f"true_{name}"] = [fishery.truth.get(name, np.nan) for fishery in fisheries]
+            columns |= dict(zip([name, f"{name}_se", f"{name}_lower", f"{name}_upper"], row.T, strict=True))
+        cohort_catch = cells.scatter(cells.cohorts.spread(cells.cohorts.total(cells.gather(catch))))
+        columns["nll"] = inference.solution.nll
+        for name, totals in (
+            ("true_nll", cohort_catch),
+            ("true_nll_by_year", catch.sum(axis=2, keepdims=True)),
+        ):
+            columns[name] = -(counts * (log_or_never(catch) - log_or_never(totals))).sum(axis=(1, 2))
+        return pd.concat([pd.DataFrame(labels), pd.DataFrame(columns | inference.flags)], axis=1)
+
+
+def batches(
+    ages: Sequence[int],
+    cohorts: Sequence[int],
+    sizes: Sequence[int],
+    populations: int,
+    strategies: Sequence[str],
+    seed: int,
+    settings: dict[str, Any],
+) -> list[Batch]:
+    members = list(itertools.product(sizes, range(populations)))
+    if not (members and len(ages) and len(cohorts) and len(strategies)) or not 2 <= min(ages) <= max(ages) < min(
+        cohorts
+    ):
+        raise DataError("A study needs a size, a strategy, a population, two or more ages, and more cohorts than ages.")
+    return [
+        Batch(groups, count, members[start : start + _BATCH], strategies, seed, settings)
+        for groups, count, start in itertools.product(ages, cohorts, range(0, len(members), _BATCH))
+    ]
+
+
+def run_study(
+    *,
+    ages: Sequence[int] = (8, 12, 16),
+    cohorts: Sequence[int] = (25, 35, 45),
+    sizes: Sequence[int] = (125, 250, 500, 1000, 2000),
+    populations: int = 100,
+    strategies: Sequence[str] = STRATEGIES,
+    year_effects: bool = False,
+    seed: int = 0,
+    n_jobs: int = -1,
+    progress: bool = True,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Simulate fisheries, sample them and fit a logistic selectivity. The defaults are the manuscript's study.
+
+    Parameters
+    ----------
+    ages, cohorts, sizes
+        The numbers of age groups, of cohorts and of fish aged a year. A table has cohorts − ages + 1 years.
+    populations
+        How many to simulate for each combination of those. The strategies share each population.
+    strategies
+        As in :meth:`Fishery.sample`.
+    seed
+        One seed gives the same results on any number of workers.
+    n_jobs
+        joblib's number of workers; −1 is every core. ``joblib.parallel_config`` chooses the backend.
+    progress
+        Show a progress bar in a terminal or notebook.
+    settings
+        Passed to :func:`simulate`, such as ``sigma=0.2``.
+
+    Returns
+    -------
+    DataFrame
+        One row for every fit, failed or not. Each parameter has columns like ``true_M``, ``M``, ``M_se``,
+        ``M_lower`` and ``M_upper``, and each flag a column. ``true_nll`` and ``true_nll_by_year`` are −log L
+        at the true catch, with probabilities that sum to 1 by cohort and by year.
+
+    Examples
+    --------
+    >>> import safr
+    >>> study = safr.run_study(ages=[12], cohorts=[25], sizes=[500], populations=2, n_jobs=1)
+    >>> study["strategy"].tolist()
+    ['whole', 'fixed', 'weighted', 'whole', 'fixed', 'weighted']
+    """
+    from joblib import Parallel, delayed
+    from tqdm import tqdm
+
+    work = batches(ages, cohorts, sizes, populations, strategies, seed, settings)
+    parts = Parallel(n_jobs=n_jobs, return_as="generator")(delayed(batch.run)(year_effects) for batch in work)
+    if progress and (sys.stderr.isatty() or "ipykernel" in sys.modules):
+        parts = tqdm(parts, total=len(work), unit="batch")
+    tables: list[pd.DataFrame] = list(parts)
+    return pd.concat(tables, ignore_index=True)

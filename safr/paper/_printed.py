@@ -1,0 +1,52 @@
+"""Values as the papers print them."""
+
+import pandas as pd
+
+from safr._data.bundled import bundled
+from safr._data.checks import listed
+from safr._errors import DataError
+
+# Each table, and how many of its columns label the rows.
+_TABLES = {
+    "table3": 1,
+    "tables4_5": 2,
+    "table6": 1,
+    "journal_estimates": 1,
+    "journal_models": 1,
+    "archived_run": 2,
+}
+
+#: Printed to one figure, as 0.002. The chapter "Sea mullet" recovers the next figure from Table 3.
+S1 = 0.0015
+
+
+def printed(table: str) -> pd.DataFrame:
+    """A published table: table3, tables4_5, table6, journal_estimates, journal_models or archived_run.
+
+    >>> import safr
+    >>> print(safr.paper.printed("table6").loc["M", "weighted"])
+    0.319
+    """
+    if table not in _TABLES:
+        raise DataError(f"There is no printed table {table!r}. There are {listed(_TABLES)}.")
+    values = pd.read_csv(bundled(f"{table}.csv"), index_col=list(range(_TABLES[table])))
+    return values.rename(columns=int).rename_axis(columns="age") if table == "table3" else values
+
+
+def printed_point(analysis: str) -> dict[str, float]:
+    """The printed estimates, ready for ``safr.fit(selectivity="free", fixed=…)``, with s1 as 0.0015.
+
+    ``analysis`` is "weighted" or "unweighted", from Table 6, or "journal" for the article's model 2.
+
+    >>> import safr
+    >>> safr.paper.printed_point("weighted")["M"]
+    0.319
+    """
+    if analysis == "journal":
+        values = printed("journal_estimates")["estimate"]
+    elif analysis in ("weighted", "unweighted"):
+        values = printed("table6")[analysis].rename({"q_e5": "q"})
+        values["q"] *= 1e-5
+    else:
+        raise DataError(f"There is no printed analysis {analysis!r}. Use weighted, unweighted or journal.")
+    return {str(name): float(value) for name, value in values.items()} | {"s1": S1}

@@ -1,0 +1,27 @@
+"""Figures. Each function takes a result, draws on the axes given or on new ones, and returns them."""
+
+from safr.plot._diagnostics import ages, dispersion, profile, residuals, retrospective, surface
+from safr.plot._estimates import intervals, mortality, numbers, selectivity
+from safr.plot._explorers import explore_catch, explore_ridge
+from safr.plot._samples import catch_curve, counts, landings, survival
+from safr.plot._style import theme
+
+__all__ = [
+    "ages",
+    "catch_curve",
+    "counts",
+    "dispersion",
+    "explore_catch",
+    "explore_ridge",
+    "intervals",
+    "landings",
+    "mortality",
+    "numbers",
+    "profile",
+    "residuals",
+    "retrospective",
+    "selectivity",
+    "surface",
+    "survival",
+    "theme",
+]

@@ -1,0 +1,137 @@
+"""How well a model fits, and how firmly the data hold it."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import special
+
+from safr._estimation.inference import LEAST_EXPECTED
+from safr._estimation.matrix import Fit
+from safr._estimation.profile import THRESHOLD, Profile
+from safr._estimation.retrospective import Retrospective
+from safr.plot._samples import bubbles
+from safr.plot._style import AGE, BLUE, GREY, ORANGE, axes, plain, themed, whole_numbers
+
+_UNITS = {"M": "M (per year)", "Z": "Z (per year)", "F": "F (per year)", "q": "q (per unit of effort)"}
+_RISE = "Rise in −log L"
+MOST_PANELS = 24
+
+
+@themed
+def ages(fit: Fit, *, figure: Figure | None = None) -> list[Axes]:
+    """Observed and fitted counts at age, in a panel for each of the last 24 sampled years.
+
+    >>> import safr
+    >>> data = safr.simulate(years=8, ages=8, alpha=5, beta=2, seed=1).sample(1000, seed=1)
+    >>> len(safr.plot.ages(safr.fit(data, selectivity="logistic")))
+    8
+    """
+    observed, expected = fit.observed.dropna().tail(MOST_PANELS), fit.expected
+    rows = -(-len(observed) // 4)
+    figure = plt.figure() if figure is None else figure
+    figure.set_size_inches(6.8, 0.9 + 1.25 * rows)
+    panels = figure.subplots(rows, 4, sharex=True, squeeze=False).ravel().tolist()
+    for ax, year in zip(panels, observed.index, strict=False):
+        ax.bar(observed.columns, observed.loc[year], color=BLUE, alpha=0.6, linewidth=0, label="Observed")
+        ax.plot(expected.loc[year], ".-", color=ORANGE, label="Fitted")
+        ax.set_title(plain(fit.data.year_labels[year]), fontsize="small", pad=2)
+        ax.tick_params(labelsize="x-small")
+        whole_numbers(ax.xaxis)
+        ax.locator_params(nbins=4)
+    for spare in range(len(observed), len(panels)):
+        panels[spare].remove()
+        panels[max(spare - 4, 0)].tick_params(labelbottom=True)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    figure.supxlabel(AGE, fontsize="medium")
+    figure.supylabel("Fish", fontsize="medium")
+    return list(panels[: len(observed)])
+
+
+@themed
+def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Pearson residuals as bubbles. Rows of one colour point to year effects, and columns to selectivity.
+
+    >>> import safr
+    >>> data = safr.simulate(ages=8, alpha=5, beta=2, seed=1).sample(1000, seed=1)
+    >>> ax = safr.plot.residuals(safr.fit(data, selectivity="logistic"))
+    """
+    ax, table = axes(ax), fit.residuals
+    bubbles(ax, fit.data, table.abs(), np.where(table > 0, BLUE, ORANGE), 2, "standard deviations")
+    ax.set_title("Blue: more than fitted. Orange: fewer.", loc="left", fontsize="medium")
+    return ax
+
+
+@themed
+def dispersion(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Residuals against normal quantiles. Points steeper than the line are overdispersed.
+
+    >>> import safr
+    >>> data = safr.simulate(ages=8, alpha=5, beta=2, seed=1).sample(1000, seed=1)
+    >>> ax = safr.plot.dispersion(safr.fit(data, selectivity="logistic"))
+    """
+    ax = axes(ax)
+    values = np.sort(fit.residuals.to_numpy()[fit.expected.to_numpy() > LEAST_EXPECTED])
+    quantiles = special.ndtri((np.arange(len(values)) + 0.5) / max(len(values), 1))
+    ax.plot(quantiles, values, ".", color=BLUE, label=f"Dispersion {fit.dispersion:.1f}")
+    ax.axline((0, 0), slope=1, color=GREY, linestyle="--", label="Random sampling")
+    ax.set(xlabel="Normal quantile", ylabel="Pearson residual")
+    ax.legend()
+    return ax
+
+
+@themed
+def profile(result: Profile, *, ax: Axes | None = None) -> Axes:
+    """A profile likelihood, with its 95% interval shaded.
+
+    >>> import safr
+    >>> ax = safr.plot.profile(safr.fit_cohort({2: 80, 3: 40, 4: 20, 5: 10}).profile("Z"))
+    """
+    ax, name = axes(ax), str(result.estimates.index[0])
+    lower, upper = result.estimates.iloc[0][["lower", "upper"]].clip(*result.curve.index.sort_values()[[0, -1]])
+    ax.axvspan(lower, upper, color=BLUE, alpha=0.15, linewidth=0, label="95% interval")
+    ax.plot(result.curve["delta"], color=BLUE)
+    ax.axhline(THRESHOLD, color=GREY, linestyle="--", linewidth=1)
+    ax.set(xlabel=_UNITS.get(name, plain(name)), ylabel=_RISE, ylim=(0, None))
+    ax.legend()
+    return ax
+
+
+@themed
+def surface(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """The surface from ``fit.surface()``. The darkest band is the joint 95% region.
+
+    >>> import safr
+    >>> data = safr.simulate(years=8, ages=8, alpha=5, beta=2, seed=1).sample(1000, seed=1)
+    >>> ax = safr.plot.surface(safr.fit(data, selectivity="logistic").surface())
+    """
+    ax, levels = axes(ax), np.array([0, 3, 10, 30, 100, 300])
+    colours = sns.color_palette("mako", len(levels))[: len(levels) - 1]
+    # The root of the rise is nearly straight across a valley, so it contours smoothly on a coarse grid.
+    bands = ax.contourf(table.index, table.columns, np.sqrt(table.clip(lower=0).T), np.sqrt(levels), colors=colours)
+    ax.figure.colorbar(bands, ax=ax, label=_RISE).set_ticks(np.sqrt(levels).tolist(), labels=list(map(str, levels)))
+    ax.set(xlabel=_UNITS["M"], ylabel=_UNITS["q"])
+    ax.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True)
+    return ax
+
+
+@themed
+def retrospective(result: Retrospective, *, rate: str | None = None, ax: Axes | None = None) -> Axes:
+    """One rate (F by default, or Z if there is no F) from each shortened fit, with a dot on its last year.
+
+    >>> import safr
+    >>> data = safr.simulate(ages=8, alpha=5, beta=2, seed=1).sample(1000, seed=1)
+    >>> ax = safr.plot.retrospective(safr.fit(data, selectivity="logistic").retrospective(), rate="M")
+    """
+    ax, rate = axes(ax), rate or str(result.rho.index[0])
+    table = pd.DataFrame(result.mortality.loc[rate])
+    for last, colour in zip(table, sns.color_palette("viridis", table.shape[1]), strict=True):
+        line = table[last].dropna()
+        ax.plot(line, "o-", color=colour, markevery=[len(line) - 1], label=str(last), clip_on=False)
+    rho = "undefined" if np.isnan(result.rho[rate]) else f"{result.rho[rate]:+.2f}"
+    ax.set(xlabel="Year", ylabel=_UNITS[rate], title=f"Mohn's ρ: {rho}", ylim=(0, 1.1 * np.nanmax(table) or 1))
+    whole_numbers(ax.xaxis)
+    ax.legend(title="Last year", loc="center left", bbox_to_anchor=(1, 0.5))
+    return ax

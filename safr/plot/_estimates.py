@@ -1,0 +1,110 @@
+"""Estimates with their 95% intervals."""
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+
+from safr._estimation.matrix import Fit
+from safr._estimation.result import Result
+from safr._estimation.stock import Stock
+from safr.plot._style import AGE, BLUE, GREY, ORANGE, PALETTE, axes, plain, themed, whole_numbers
+
+
+def _band(ax: Axes, table: pd.DataFrame, colour: str, label: str, style: str = "o-") -> None:
+    ax.fill_between(table.index, table["lower"], table["upper"], color=colour, alpha=0.18, linewidth=0)
+    ax.plot(table["estimate"], style, color=colour, label=plain(label), markersize=4, clip_on=False)
+
+
+def _nothing_to_draw(ax: Axes, result: Result) -> bool:
+    if result.estimates["estimate"].notna().any():
+        return False
+    ax.text(0.5, 0.5, "No estimate: print the result to see why.", ha="center", transform=ax.transAxes)
+    ax.set_axis_off()
+    return True
+
+
+@themed
+def mortality(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """F and M by year, or Z if it was estimated alone.
+
+    >>> import safr
+    >>> data = safr.simulate(ages=8, alpha=5, beta=2, seed=1).sample(1000, seed=1)
+    >>> ax = safr.plot.mortality(safr.fit(data, selectivity="logistic"))
+    """
+    ax, table = axes(ax), fit.mortality().estimates
+    if "F" in table.index:
+        _band(ax, pd.DataFrame(table.loc["F"]), BLUE, "Fishing, F")
+        _band(ax, pd.DataFrame(table.loc["M"]), ORANGE, "Natural, M", "--")
+    else:
+        _band(ax, pd.DataFrame(table.loc["Z"]), BLUE, "Total, Z")
+    ax.set(xlabel="Year", ylabel="Mortality (per year)", ylim=(0, ax.get_ylim()[1] * 1.15))
+    whole_numbers(ax.xaxis, fit.data.year_labels)
+    ax.legend(ncols=2, loc="upper right")
+    return ax
+
+
+@themed
+def selectivity(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Selectivity at age, with a line for each fleet or period that has its own.
+
+    >>> import safr
+    >>> data = safr.simulate(ages=8, alpha=5, beta=2, seed=1).sample(1000, seed=1)
+    >>> ax = safr.plot.selectivity(safr.fit(data, selectivity="logistic"))
+    """
+    ax, table = axes(ax), fit.selectivity_at_age().estimates
+    table = table.T.fillna(table["estimate"]).T
+    if table.index.nlevels == 1:
+        _band(ax, table, BLUE, "Fitted")
+    else:
+        for number, (name, own) in enumerate(table.groupby(level=0, sort=False)):
+            _band(ax, own.droplevel(0), PALETTE[number % len(PALETTE)], str(name))
+        ax.legend(ax.lines, [str(line.get_label()) for line in ax.lines])
+    ax.set(xlabel=AGE, ylabel="Selectivity", ylim=(0, 1.05 * max(1, table["estimate"].max())))
+    whole_numbers(ax.xaxis)
+    return ax
+
+
+@themed
+def intervals(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Any result indexed by year, cohort or age, such as recruitment or biomass. Weak cohorts are hollow.
+
+    >>> import safr
+    >>> data = safr.simulate(ages=8, alpha=5, beta=2, seed=1).sample(1000, seed=1)
+    >>> ax = safr.plot.intervals(safr.fit(data, selectivity="logistic").recruitment())
+    """
+    ax, table = axes(ax), result.estimates
+    if _nothing_to_draw(ax, result):
+        return ax
+    weak = result.seen <= 2 if isinstance(result, Stock) else pd.Series(False, index=table.index)
+    ax.vlines(table.index, table["lower"], table["upper"], color=np.where(weak, GREY, BLUE).tolist(), linewidth=1.2)
+    ax.plot(table["estimate"][~weak], "o", color=BLUE, label="Estimate")
+    if weak.any():
+        ax.plot(table["estimate"][weak], "o", color=GREY, markerfacecolor="white", label="Seen once or twice")
+        ax.legend()
+    # One vague estimate should not flatten the rest.
+    top = min(ax.get_ylim()[1], 2.5 * table["estimate"].max())
+    ax.set(xlabel=str(table.index.name or "").capitalize(), ylabel=plain(result._title), ylim=(0, top))
+    if table.index.dtype.kind in "if":
+        whole_numbers(ax.xaxis)
+    return ax
+
+
+@themed
+def numbers(stock: Stock, *, ax: Axes | None = None) -> Axes:
+    """Numbers at age from ``fit.numbers()``, with a line for each age.
+
+    >>> import safr
+    >>> data = safr.simulate(ages=8, alpha=5, beta=2, seed=1).sample(1000, seed=1)
+    >>> ax = safr.plot.numbers(safr.fit(data, selectivity="logistic").numbers())
+    """
+    ax = axes(ax)
+    if _nothing_to_draw(ax, stock):
+        return ax
+    by_age = stock.estimates.where(stock.estimates > 0).groupby(level="age")
+    for (age, own), colour in zip(by_age, sns.color_palette("viridis", by_age.ngroups).as_hex(), strict=True):
+        _band(ax, own.droplevel("age"), colour, str(age), "-")
+    ax.set(xlabel="Year", ylabel="Index of numbers" if stock.is_index else "Fish", yscale="log")
+    whole_numbers(ax.xaxis)
+    ax.legend(title="Age", loc="center left", bbox_to_anchor=(1, 0.5), ncols=1 + by_age.ngroups // 13)
+    return ax

@@ -1,0 +1,152 @@
+"""Figures with sliders, as Vega-Lite charts over values computed here."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from safr._estimation.inference import Inference
+from safr._estimation.matrix import Fit
+from safr._estimation.search import solve
+from safr._studies.fishery import simulate
+from safr.plot._style import AGE, BLUE, ORANGE
+
+Spec = dict[str, Any]
+
+
+class Explorer:
+    """A chart that JupyterLab draws itself, and that the book's pages draw with their own copy of Vega."""
+
+    def __init__(self, description: str, sliders: list[Spec], panels: list[Spec]) -> None:
+        self.spec = {
+            "$schema": "https://vega.github.io/schema/vega-lite/v5.json",
+            "description": description,
+            "params": sliders,
+            "vconcat": [{"width": 460, "height": 170, **panel} for panel in panels],
+            "config": {"view": {"stroke": None}, "axis": {"labelFontSize": 12, "titleFontSize": 13, "grid": False}},
+        }
+
+    def _repr_mimebundle_(self, **_: object) -> Spec:
+        spec = json.dumps(self.spec, separators=(",", ":")).replace("<", r"\u003c")
+        embed = (
+            'vegaEmbed(document.currentScript.insertAdjacentElement("afterend", document.createElement("div")), '
+            f'{spec}, {{actions: false, renderer: "svg"}});'
+        )
+        return {"application/vnd.vegalite.v5+json": self.spec, "application/javascript": embed}
+
+    def __repr__(self) -> str:
+        return f"{self.spec['description']} Open this in JupyterLab to use it."
+
+
+def _slider(name: str, label: str, values: np.ndarray, start: int) -> Spec:
+    low, high, step, value = (round(float(v), 6) for v in (values[0], values[-1], values[1] - values[0], values[start]))
+    return {
+        "name": name,
+        "value": value,
+        "bind": {"input": "range", "min": low, "max": high, "step": step, "name": label},
+    }
+
+
+def _data(table: pd.DataFrame, **sliders: str) -> Spec:
+    """A table's rows, cut down to those at the sliders' values."""
+    chosen = [{"filter": f"abs(datum.{column} - {slider}) < 1e-4"} for column, slider in sliders.items()]
+    return {
+        "data": {
+            "values": table.round(4).to_csv(index=False),
+            "format": {"type": "csv", "parse": dict.fromkeys(table, "number")},
+        },
+        "transform": chosen,
+    }
+
+
+def _xy(x: str, x_title: str, y: str, y_title: str, top: float) -> Spec:
+    along = {"type": "ordinal", "axis": {"labelAngle": 0}} if x == "age" else {"type": "quantitative"}
+    up = {"field": y, "type": "quantitative", "title": y_title, "scale": {"domain": [0, float(top)]}}
+    return {"encoding": {"x": {"field": x, "title": x_title, **along}, "y": up}}
+
+
+def _caption(data: Spec, expression: str) -> Spec:
+    first = [
+        {"window": [{"op": "row_number", "as": "n"}]},
+        {"filter": "datum.n == 1"},
+        {"calculate": expression, "as": "t"},
+    ]
+    place = {"x": {"value": "width"}, "y": {"value": -8}, "text": {"field": "t"}}
+    return {
+        **data,
+        "transform": data["transform"] + first,
+        "mark": {"type": "text", "align": "right", "fontSize": 14},
+        "encoding": place,
+    }
+
+
+def explore_catch() -> Explorer:
+    """Sliders for M and F, over the ages in the catch of a stock with steady recruitment.
+
+    >>> import safr
+    >>> [slider["name"] for slider in safr.plot.explore_catch().spec["params"]]
+    ['natural', 'fishing']
+    """
+    rates, tables = np.arange(1, 16) / 10, []
+    for m in rates:
+        for f in rates:
+            fishery = simulate(years=1, ages=13, M=m, q=f, effort=1, recruitment=1, alpha=6, beta=2)
+            share = fishery._catch[0] / fishery._catch.sum()
+            tables.append(
+                pd.DataFrame({"M": m, "F": f, "age": range(13), "share": share, "mean": share @ np.arange(13)})
+            )
+    table = pd.concat(tables)
+    data = _data(table, M="natural", F="fishing")
+    bars = {
+        **data,
+        "mark": {"type": "bar", "color": BLUE},
+        **_xy("age", AGE, "share", "Share of the catch", table["share"].max()),
+    }
+    caption = _caption(
+        data, "'Z = ' + format(datum.M + datum.F, '.1f') + ', mean age in the catch ' + format(datum.mean, '.2f')"
+    )
+    sliders = [
+        _slider("natural", "Natural mortality M ", rates, 2),
+        _slider("fishing", "Fishing mortality F ", rates, 2),
+    ]
+    return Explorer("The ages in the catch as M and F change.", sliders, [{"layer": [bars, caption], "height": 220}])
+
+
+def explore_ridge(fit: Fit) -> Explorer:
+    """A slider for M, over the fitted ages of all years together and the profile likelihood.
+
+    >>> import safr
+    >>> data = safr.simulate(years=8, ages=8, alpha=5, beta=2, seed=1).sample(1000, seed=1)
+    >>> safr.plot.explore_ridge(safr.fit(data, selectivity="logistic"))
+    The fit as M slides along the ridge. Open this in JupyterLab to use it.
+    """
+    best, ages = fit._releasing("M"), fit.data.counts.columns
+    values = np.arange(0, min(best.rows["Z"][0, 0], 5) + 0.01, 0.02)
+    along = Inference(solve(best.problem.holding({"M": values})))
+    fitted = np.nansum(along.hazard.cells.scatter(along.expected), axis=1)
+    ridge = pd.DataFrame({"M": values, "Z": along.rows["Z"][:, 0], "rise": along.solution.value - best.solution.value})
+    by_age = pd.DataFrame({"M": values.repeat(len(ages)), "age": np.tile(ages, len(values)), "fish": fitted.ravel()})
+    observed = pd.DataFrame({"age": ages, "fish": fit.observed.sum().to_numpy()})
+    counts = _xy("age", AGE, "fish", "Fish, all years", 1.1 * max(fitted.max(), observed["fish"].max()))
+    rise, here = (
+        _xy("M", "M (per year)", "rise", "Rise in −log L", 1.05 * ridge["rise"].max()),
+        _data(ridge, M="natural"),
+    )
+    ages_panel = [
+        {**_data(observed), "mark": {"type": "bar", "color": BLUE, "opacity": 0.6}, **counts},
+        {**_data(by_age, M="natural"), "mark": {"type": "line", "color": ORANGE, "point": {"color": ORANGE}}, **counts},
+        _caption(
+            here,
+            "'M = ' + format(datum.M, '.2f') + ', F = ' + format(datum.Z - datum.M, '.2f')"
+            " + ', Z = ' + format(datum.Z, '.2f')",
+        ),
+    ]
+    ridge_panel = [
+        {**_data(ridge), "mark": {"type": "line", "color": BLUE}, **rise},
+        {**here, "mark": {"type": "circle", "color": ORANGE, "size": 120, "opacity": 1}, **rise},
+    ]
+    slider = _slider("natural", "Natural mortality M ", values, len(values) // 3)
+    return Explorer(
+        "The fit as M slides along the ridge.", [slider], [{"layer": ages_panel}, {"layer": ridge_panel, "height": 110}]
+    )

@@ -1,0 +1,96 @@
+"""Samples, with the curves fitted to them. All the data are shown, and those used are marked."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from safr._data.table import CatchAtAge
+from safr._estimation.catch_curve import CatchCurve
+from safr.plot._style import AGE, BLUE, GREY, ORANGE, axes, themed, whole_numbers
+from safr.weibull import Landings, WeibullFit
+
+
+def bubbles(ax: Axes, data: CatchAtAge, sizes: pd.DataFrame, colours: ArrayLike, key: float, unit: str) -> None:
+    """A circle in each cell of the table, with an area in proportion to its size."""
+    years, ages = np.meshgrid(sizes.index, sizes.columns, indexing="ij")
+    scale = min(380 / sizes.shape[1], 230 / sizes.shape[0], 26) ** 2 / max(np.nanmax(sizes), key)
+    ax.scatter(ages, years, np.nan_to_num(sizes) * scale, np.ravel(colours).tolist(), alpha=0.8, linewidths=0)
+    sample = ax.scatter([], [], key * scale, GREY, linewidths=0, label=f"{key:,g} {unit}")
+    ax.legend(handles=[sample], loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0.2)
+    ax.set(xlabel=AGE, ylabel="Year", ylim=(sizes.index[-1] + 0.7, sizes.index[0] - 0.7))
+    whole_numbers(ax.xaxis)
+    whole_numbers(ax.yaxis, data.year_labels)
+
+
+@themed
+def counts(data: CatchAtAge, *, cohort: int | None = None, ax: Axes | None = None) -> Axes:
+    """The fish aged in each year and group. ``cohort`` picks out one diagonal, numbered as in ``data.cohorts``.
+
+    >>> import safr
+    >>> ax = safr.plot.counts(safr.datasets.mullet(), cohort=15)
+    """
+    ax = axes(ax)
+    key = float(f"{np.nanmax(data.counts) / 2:.1g}")
+    bubbles(ax, data, data.counts, np.where(data.cohorts == cohort, ORANGE, BLUE), key, "fish")
+    return ax
+
+
+def _marked(ax: Axes, values: pd.Series, used: pd.Series, fitted: pd.Series) -> None:
+    ax.plot(values[used], "o", color=BLUE, label="Used")
+    if not used.all():
+        ax.plot(values[~used], "o", color=GREY, markerfacecolor="none", label="Not used")
+    ax.plot(fitted.dropna(), color=ORANGE, label="Fitted", zorder=1)
+    whole_numbers(ax.xaxis)
+
+
+@themed
+def catch_curve(result: CatchCurve, *, ax: Axes | None = None) -> Axes:
+    """Counts at age on a log scale, with the fitted decline. Zeros are marked along the foot.
+
+    >>> import safr
+    >>> ax = safr.plot.catch_curve(safr.catch_curve({1: 30, 2: 80, 3: 40, 4: 0, 5: 9}))
+    """
+    ax, table = axes(ax), result.counts
+    _marked(ax, table["count"].where(table["count"] > 0), table["used"], table["fitted"])
+    if len(zeros := table.index[table["count"] == 0]):
+        ax.plot(zeros, np.full(len(zeros), 0.02), "v", color=GREY, transform=ax.get_xaxis_transform(), label="Zero")
+    ax.set(xlabel=AGE, ylabel="Fish", yscale="log")
+    ax.legend()
+    return ax
+
+
+@themed
+def survival(fit: WeibullFit, *, ax: Axes | None = None) -> Axes:
+    """The empirical and the fitted survival, conditional on death within the interval.
+
+    >>> import safr
+    >>> ax = safr.plot.survival(safr.weibull.fit(safr.weibull.simulate(seed=1).survey["age"], (2, 7)))
+    """
+    ax, sample = axes(ax), fit._sample
+    observed_ages, _, observed = sample.empirical()
+    if sample.width is None:
+        ax.step(observed_ages, observed, color=BLUE, linewidth=3.5, alpha=0.6, label="Observed")
+    else:
+        ax.plot(observed_ages, observed, "o", color=BLUE, label="Observed")
+    grid = np.linspace(sample.first, sample.last, 200)
+    ax.plot(grid, fit.survival(grid), color=ORANGE, label="Fitted")
+    ax.set(xlabel=AGE, ylabel="Share of the interval's fish\nthat reach this age")
+    ax.legend()
+    return ax
+
+
+@themed
+def landings(result: Landings, *, ax: Axes | None = None) -> Axes:
+    """A cohort's observed catch at age against that expected from its survival.
+
+    >>> import safr
+    >>> stock = safr.weibull.simulate(seed=1)
+    >>> baseline = safr.weibull.fit(stock.survey["age"], (2, 7))
+    >>> ax = safr.plot.landings(safr.weibull.link_landings(baseline, stock.landings.loc[1], M=0.15))
+    """
+    ax, table = axes(ax), result.catch
+    _marked(ax, table["observed"], table["expected"].notna(), table["expected"])
+    ax.set(xlabel=AGE, ylabel="Catch (fish)")
+    ax.legend()
+    return ax

@@ -1,0 +1,69 @@
+"""The one look that all figures share."""
+
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+PALETTE: list[str] = sns.color_palette("colorblind").as_hex()
+BLUE, ORANGE, GREEN, RED, PURPLE = PALETTE[:5]
+GREY = "0.45"
+AGE = "Age (years)"
+
+THEME: dict[Any, Any] = {
+    **sns.plotting_context("notebook", font_scale=0.9),
+    **sns.axes_style("ticks"),
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=PALETTE),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 120,
+    "figure.figsize": (6.8, 3.6),
+    "font.sans-serif": ["DejaVu Sans"],
+    "legend.frameon": False,
+}
+
+
+def theme() -> None:
+    """Give your own figures the look of safr's: seaborn's ticks and its colour-blind-safe palette.
+
+    >>> import safr
+    >>> safr.plot.theme()
+    """
+    mpl.rcParams.update(THEME)
+
+
+def themed(draw: Callable[P, T]) -> Callable[P, T]:
+    """Draw in the theme without changing the caller's settings."""
+
+    @wraps(draw)
+    def inside_theme(*args: P.args, **kwargs: P.kwargs) -> T:
+        with mpl.rc_context(THEME):
+            return draw(*args, **kwargs)
+
+    return inside_theme
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The axes given, or new ones."""
+    return plt.subplots()[1] if ax is None else ax
+
+
+def plain(text: object) -> str:
+    """A user's text for a label, where dollar signs would start maths."""
+    return str(text).replace("$", r"\$")
+
+
+def whole_numbers(axis: Axis, labels: Mapping[int, str] | None = None) -> None:
+    """Put ticks on whole numbers, and write years as the data do."""
+    axis.set_major_locator(MaxNLocator(7 if labels else "auto", integer=True, min_n_ticks=1))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: plain((labels or {}).get(round(value), f"{value:g}"))))

@@ -1,0 +1,27 @@
+"""Direct Survival Analysis (Ferrandis and Hernández 2007): Weibull lifetimes from surveys and landings.
+
+Survival is exp(−Z·t^alpha). Here Z and M are coefficients, and are rates per year only when alpha is 1.
+"""
+
+from safr.weibull._ages import ages_from_key, ages_from_lengths, swept_area_weights
+from safr.weibull._cohorts import Cohorts
+from safr.weibull._fit import WeibullFit, empirical_survival, fit, scan_intervals
+from safr.weibull._landings import Landings, link_landings
+from safr.weibull._simulate import simulate
+from safr.weibull._survival import Survival, natural_coefficient
+
+__all__ = [
+    "Cohorts",
+    "Landings",
+    "Survival",
+    "WeibullFit",
+    "ages_from_key",
+    "ages_from_lengths",
+    "empirical_survival",
+    "fit",
+    "link_landings",
+    "natural_coefficient",
+    "scan_intervals",
+    "simulate",
+    "swept_area_weights",
+]
