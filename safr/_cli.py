@@ -62,7 +62,11 @@ def _as_json(result: Fit) -> str:
 
 def _fit(args: Namespace) -> Fit:
     data = _data(args)
-    result = fit(data, **_model(args))
+    try:
+        result = fit(data, **_model(args))
+    except DataError as error:
+        # A column that was passed over is the usual reason for missing effort or catch.
+        raise DataError(" ".join([f"{split_sheet(args.file)[0].name}: {error}", *data.notes])) from None
     print(_as_json(result) if args.json else result.summary())
     for note in data.notes if args.json else ():
         _say(note)

@@ -13,10 +13,15 @@ _AGE = re.compile(
 _YEAR = re.compile(r"x?(\d[,. ']\d{3}(?<!000)|\d{1,9})(?:[.,]0*|\s*[/–—-]\s*(\d{1,2}|\d{4}))?", re.IGNORECASE)
 
 
+def _text(label: object) -> str:
+    text = str(label).strip()
+    return f"{float(text):.10g}" if re.fullmatch(r"[0-9]+(\.[0-9]*)?[eE][+-]?[0-9]+", text) else text
+
+
 @lru_cache(maxsize=4096, typed=True)
 def parse_year(label: object) -> int | None:
     """The year that a label such as ``2007`` or ``2004/05`` starts in, or None if it is no year."""
-    match = _YEAR.fullmatch(str(label).strip())
+    match = _YEAR.fullmatch(_text(label))
     if match is None:
         return None
     year = int(re.sub(r"\D", "", match[1]))
@@ -26,7 +31,7 @@ def parse_year(label: object) -> int | None:
 @lru_cache(maxsize=4096, typed=True)
 def parse_age(label: object) -> tuple[float, bool] | None:
     """A group's lower edge and whether it is a plus group, or None if the label is no single age group."""
-    match = _AGE.fullmatch(str(label).strip())
+    match = _AGE.fullmatch(_text(label))
     if match is None:
         return None
     at_least, lower, upper, plus = match.groups()

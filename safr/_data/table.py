@@ -46,7 +46,7 @@ class CatchAtAge:
     >>> import pandas as pd, safr
     >>> counts = pd.DataFrame([[60, 30, 10], [50, 40, 10]], index=[2020, 2021], columns=[1, 2, 3])
     >>> data = safr.CatchAtAge(counts, effort={2020: 90, 2021: 120}, catch={2020: 1.0, 2021: 3.0})
-    >>> data.weighted().sum(axis=1).tolist()
+    >>> data.weighted().sum(axis=1).round().tolist()
     [50.0, 150.0]
     """
 

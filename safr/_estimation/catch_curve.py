@@ -10,6 +10,7 @@ from safr._estimation.result import Result, estimates_table, wald
 from safr._types import Floats
 
 _METHODS = {"chapman-robson": "Chapman–Robson", "regression": "Regression", "weighted": "Weighted regression"}
+_NO_DECLINE = "The counts do not fall with age, so they give no mortality. Start from an older age."
 
 
 class CatchCurve(Result):
@@ -60,7 +61,7 @@ def _regression(counts: pd.Series, weighted: bool, notes: list[str]) -> tuple[Fl
             weights = np.maximum(weights, weights[weights > 0].min() if (weights > 0).any() else 1)
         z, se, line = _line(age, log_count, weights)
     if z <= 0:
-        raise DataError("The counts do not fall with age, so they give no mortality. Start from an older age.")
+        raise DataError(_NO_DECLINE)
     if len(age) == 2:
         notes.append("A line through two ages has no standard error.")
     rows = wald(z, se, special.stdtrit(len(age) - 2, 0.975))
@@ -75,6 +76,8 @@ def _chapman_robson(counts: pd.Series, step: float) -> tuple[Floats, Floats, flo
             'for proportions or catch rates use method="regression" or "weighted".'
         )
     n, total = observed.sum(), x @ observed
+    if total / n >= x.mean():
+        raise DataError(_NO_DECLINE)
     survival = total / (n + total - 1)
     z = -np.log(survival) - (n - 1) * (n - 2) / (n * (total + 1) * (n + total - 1))
     expected = n * (1 - survival) * survival**x

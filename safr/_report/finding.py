@@ -30,16 +30,14 @@ def headline(fit: Fit) -> str:
 
 
 def disagreement(plain: Fit, with_effects: Fit) -> list[str]:
-    """A warning for each rate that year effects move outside the plain model's interval."""
-    warnings = []
+    """A warning if year effects move a rate outside the plain model's interval."""
+    moves = []
     for name in plain.estimates.index.intersection(["M", "Z"], sort=False):
         before, after = plain.estimates.loc[name], with_effects.estimates["estimate"][name]
         if after < before["lower"] or after > before["upper"]:
-            warnings.append(
-                f"Letting catchability vary by year moves {name} from {before['estimate']:.2f} to {after:.2f}, "
-                "outside its interval. The answer depends on the model more than that interval shows."
-            )
-    return warnings
+            moves.append(f"{name} from {before['estimate']:.2f} to {after:.2f}")
+    text = "Letting catchability vary by year moves {}. The answer depends on the model more than the intervals show."
+    return [text.format(" and ".join(moves))] if moves else []
 
 
 def verdict(fit: Fit, doubts: list[str]) -> tuple[str, str]:

@@ -23,9 +23,15 @@ class NoTableError(DataError):
     """A sheet holds nothing like the table wanted."""
 
 
-def _is_header(cells: list[Cell]) -> bool:
+def _has_digits(cells: list[Cell]) -> bool:
+    return any(char.isdigit() for cell in cells for char in str(cell))
+
+
+def _is_header(cells: list[Cell], yearly: bool) -> bool:
     roles = {headings.role(cell) for cell in cells}
     ages, years = sum(map(headings.is_age, cells)), sum(map(headings.is_calendar_year, cells))
+    if yearly and "year" in roles and len(cells) > 1:
+        return True
     keyed = bool(roles & {"year", "season", "age"})
     return (keyed and len(roles - {"other"}) + ages + years >= 2) or (
         (ages >= 2) != (years >= 1) and max(ages, years) >= 2
@@ -58,7 +64,7 @@ class Grid:
             (at for at, (_, cells) in enumerate(top) if len(cells) == 2 and parse_year(cells[0]) is not None),
             None,
         )
-        start = next((at for at, (_, cells) in enumerate(top) if _is_header(cells)), None)
+        start = next((at for at, (_, cells) in enumerate(top) if _is_header(cells, bool(yearly))), None)
         if yearly and pair is not None and (start is None or start >= pair):
             above = rows[pair - 1][1] if pair else []
             rows, start = [(0, ["year", above[1] if len(above) == 2 else yearly]), *rows[pair:]], 0
@@ -92,20 +98,22 @@ class Grid:
     def _drop_remarks(self) -> None:
         """Pass over repeats of the header, and lines of text alone such as a source or a row of units."""
         lone = [row for row in self.rows if len(row[1]) == 1 and not str(row[1][0])[0].isdigit()]
-        wordy = [row for row in self.rows[:1] if not any(char.isdigit() for cell in row[1] for char in str(cell))]
-        passed = {number for number, _ in lone + wordy} | {
-            number for number, cells in self.rows if cells == self.header
-        }
-        if passed:
-            self.notes.append(
-                f"{self.sheet.name}: row {checks.listed(sorted(passed))} holds only text, and was not used."
-            )
-        self.rows = [row for row in self.rows if row[0] not in passed]
+        wordy = [row for row in self.rows[:1] if not _has_digits(row[1])]
+        repeats = [row for row in self.rows if row[1] == self.header]
+        self._pass_over({number for number, _ in lone + wordy + repeats})
+
+    def _pass_over(self, numbers: set[int]) -> None:
+        if numbers:
+            where = f"{self.sheet.name}: {'column' if self.turned else 'row'} {checks.listed(sorted(numbers))}"
+            self.notes.append(f"{where} holds no data, and was not used.")
+        self.rows = [row for row in self.rows if row[0] not in numbers]
 
     def _turn(self) -> None:
-        labels, *columns = map(list, zip_longest(self.header, *(cells for _, cells in self.rows)))
-        self.rows = [(number, cells) for number, cells in enumerate(columns, 2) if any(c is not None for c in cells)]
-        self.header, self.turned = ["year", *labels[1:]], True
+        columns = zip_longest(self.header, *(cells for _, cells in self.rows))
+        self.rows = [(at, list(cells)) for at, cells in enumerate(columns, 1) if any(c is not None for c in cells)]
+        corner = next((at for at, (_, cells) in enumerate(self.rows) if headings.role(cells[0]) in ("age", "year")), 0)
+        self.header, self.turned = ["year", *self.rows.pop(corner)[1][1:]], True
+        self._pass_over({number for number, cells in self.rows if not _has_digits(cells)})
 
     def _drop_totals(self) -> None:
         keys = {0} | {column for key in ("year", "age", "fleet") if (column := self.column(key)) is not None}

@@ -53,7 +53,7 @@ def not_an_age(cell: Cell) -> str:
 
 def may_be_age(heading: Cell) -> bool:
     """Whether an unrecognised heading is too like an age for its column to be passed over."""
-    return role(heading) == "other" and bool(re.search(r"\d|plus|older|over|\+", str(heading), re.IGNORECASE))
+    return role(heading) == "other" and bool(re.search(r"\d|\+|plus|\b(older|over|inf)", str(heading), re.IGNORECASE))
 
 
 def counts_fish(heading: Cell) -> bool:

@@ -75,7 +75,7 @@ class _Reader:
             row = int(keys.duplicated().argmax())
             fleet, year, *age = keys[row]
             what = ", ".join(
-                [f"year {year}"] * (year != EVERY_YEAR) + [f"age {a}" for a in age] + [str(fleet)] * bool(fleet)
+                [f"year {year}"] * bool(year != EVERY_YEAR) + [f"age {a}" for a in age] + [str(fleet)] * bool(fleet)
             )
             raise DataError(f"{self.grid.place(row)}: {what or 'the row'} is repeated. {fix}")
 
@@ -98,6 +98,15 @@ class _Reader:
             if self.grid.column(role) not in self.used and (at := self.take(role)) is not None
         }
 
+    def could_be_younger(self, column: int) -> bool:
+        """Whether a column of numbers before the ages may be one more, such as "young of the year"."""
+        heading, numeric = (
+            self.grid.header[column],
+            all(str(cell or 0)[0].isdigit() for cell in self.grid.cells(column)),
+        )
+        youngest = min(float(age_label(self.grid.header[at]).rstrip("+")) for at in self.age_columns)
+        return heading is not None and headings.role(heading) == "other" and numeric and youngest > 0
+
     def wide(self) -> None:
         grid, keys, extras = self.grid, self.keys(), self.extras()
         self.used |= set(self.age_columns)
@@ -105,6 +114,8 @@ class _Reader:
             if headings.may_be_age(grid.header[column]):
                 raise DataError(f"{grid.place(None, column)}: {headings.not_an_age(grid.header[column])}")
             among_ages = self.age_columns[0] - 1 <= column <= self.age_columns[-1] + 1 and column > 0
+            if column == self.age_columns[0] - 1 > 0 and self.could_be_younger(column):
+                raise DataError(f"{grid.place(None, column)} stands where the youngest age would. Name or move it.")
             if grid.header[column] is None and among_ages:
                 raise DataError(f"{grid.place(None, column)} has values but no heading. Give its age, or remove it.")
         self.refuse_repeats(keys)

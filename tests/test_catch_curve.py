@@ -1,0 +1,70 @@
+import numpy as np
+import pandas as pd
+import pytest
+from reference import estimate
+
+import safr
+
+METHODS = ["regression", "weighted", "chapman-robson"]
+HALVING = pd.Series([80, 40, 20, 10], index=[2, 3, 4, 5])
+
+
+@pytest.mark.parametrize(
+    ("counts", "first", "expected", "survival"),
+    [
+        ([112, 45, 58, 12, 8], 2, [(0.659987, 0.136741), (0.643018, 0.141743), (0.701826, 0.046728)], 0.494600),
+        ([162, 110, 55, 41, 20, 14, 7, 5], 3, [(0.51122, 0.0156), (0.51139, 0.016434), (0.544241, 0.027079)], 0.579858),
+    ],
+)
+def test_agreement_with_fsa_0_10_0(counts, first, expected, survival):
+    series = pd.Series(counts, index=range(first, first + len(counts)))
+    for method, (z, se) in zip(METHODS, expected, strict=True):
+        curve = safr.catch_curve(series, ages=(first, series.index[-1]), method=method)
+        assert estimate(curve, "Z") == pytest.approx(z, abs=1e-5)
+        assert curve.estimates.loc["Z", "se"] / curve.inflation == pytest.approx(se, abs=1e-5)
+    assert estimate(curve, "S") == pytest.approx(survival, abs=1e-6)
+    assert curve.inflation >= 1
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "counts", [HALVING[[4, 2, 5, 3]], pd.concat([HALVING, pd.Series({0: 3, 1: 500, 9: 1})]), HALVING.astype("Int64")]
+)
+def test_order_unused_ages_and_nullable_integers_change_nothing(method, counts):
+    ours, plain = (safr.catch_curve(series, ages=(2, 5), method=method).estimates for series in (counts, HALVING))
+    pd.testing.assert_frame_equal(ours, plain)
+
+
+@pytest.mark.parametrize(("method", "words"), list(zip(METHODS, ["left out", "left out", "was used"], strict=True)))
+def test_a_zero_fits_and_is_explained(method, words):
+    curve = safr.catch_curve(pd.Series([50, 20, 0, 4, 1]), ages=(0, 4), method=method)
+    assert 0.7 < estimate(curve, "Z") < 1.1
+    assert words in curve.notes[0]
+
+
+def test_proportions_suit_the_regressions_only():
+    shares = pd.Series([0.2, 0.1, 0.05, 0.02])
+    for method in METHODS[:2]:
+        assert estimate(safr.catch_curve(shares, method=method), "Z") == pytest.approx(
+            -np.polyfit(range(4), np.log(shares), 1)[0]
+        )
+    with pytest.raises(safr.DataError, match="needs counts"):
+        safr.catch_curve(shares)
+
+
+@pytest.mark.parametrize(
+    ("counts", "options", "message"),
+    [
+        (HALVING, {"ages": (2, 7)}, "Age 6, 7 was asked for"),
+        (HALVING.drop(4), {"ages": (2, 5)}, "Age 4 is absent"),
+        (HALVING, {"ages": (5, 2)}, "the younger first"),
+        (HALVING, {"method": "heincke"}, "no method"),
+        (HALVING.rename({5: "5+"}), {"ages": (2, 5)}, "plus group"),
+        ({1: 9, 2: 0, 3: 0}, {}, "two or more ages"),
+        ({1: 5, 2: 9, 3: 20}, {"ages": (1, 3), "method": "regression"}, "do not fall"),
+        ({1: 5, 2: 9, 3: 20}, {"ages": (1, 3)}, "do not fall"),
+    ],
+)
+def test_bad_input_names_the_cause(counts, options, message):
+    with pytest.raises(safr.DataError, match=message):
+        safr.catch_curve(counts, **options)

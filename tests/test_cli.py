@@ -1,0 +1,134 @@
+import base64
+import hashlib
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import safr
+from safr._cli import main
+
+
+@pytest.fixture(autouse=True)
+def _template(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["template", "mullet.csv"]) == 0
+    capsys.readouterr()
+
+
+@pytest.mark.usefixtures("flagged")
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("", {}),
+        (
+            "--selectivity plateau:4 --fix M=0.33 --unweighted",
+            {"selectivity": "plateau:4", "fixed": {"M": 0.33}, "weighted": False},
+        ),
+        (
+            "--selectivity logistic --year-effects --prior M=0.3,0.2",
+            {"selectivity": "logistic", "year_effects": True, "prior": {"M": (0.3, 0.2)}},
+        ),
+        (
+            "--total-only --selectivity-change 2010 --selectivity dome",
+            {"total_only": True, "selectivity_changes": [2010], "selectivity": "dome"},
+        ),
+    ],
+)
+def test_json_is_strict_and_mirrors_the_package(capsys, mullet, flags, options):
+    assert main(["fit", "mullet.csv", "--json", *flags.split()]) == 0
+    printed, fit = json.loads(capsys.readouterr().out, parse_constant=pytest.fail), safr.fit(mullet, **options)
+    assert list(printed) == ["estimates", "nll", "aic", "flags"]
+    assert (printed["nll"], printed["aic"], set(printed["flags"])) == (fit.nll, fit.aic, fit.flags)
+    pd.testing.assert_frame_equal(pd.DataFrame(printed["estimates"], dtype=float).T, fit.estimates)
+
+
+def test_strict_fails_only_on_a_flagged_fit(stock):
+    data = stock.sample(1000, seed=1)
+    data.counts.assign(catch=data.catch, effort=data.effort).to_csv("good.csv")
+    assert [main(["fit", name, "--strict"]) for name in ("good.csv", "mullet.csv")] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "fit absent.csv",
+        "fit mullet.csv --fix M",
+        "fit mullet.csv --pool 40",
+        "template mullet.csv",
+        "report mullet.csv -o mullet.csv",
+        "fit .",
+    ],
+)
+def test_bad_input_is_one_line_and_loses_nothing(arguments, root):
+    done = subprocess.run([sys.executable, "-m", "safr", *arguments.split()], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert Path("mullet.csv").read_text() == (root / "data" / "mullet.csv").read_text()
+
+
+def test_version(capsys):
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    assert capsys.readouterr().out == f"safr {safr.__version__}\n"
+
+
+def report(*arguments):
+    assert main(["report", *arguments]) == 0
+    return Path("report.html").read_text(encoding="utf-8")
+
+
+def test_the_report_is_whole_offline_and_repeatable():
+    page = report("mullet.csv")
+    assert re.findall("<h2>(.*)</h2>", page) == [
+        "The data as read",
+        "Estimates",
+        "Mortality by year",
+        "Selectivity",
+        "Fit and residuals",
+        "Profile of M",
+        "Retrospective",
+        "Recruitment",
+        "Provenance",
+    ]
+    assert page.index("Do not use the separate estimates") < page.index("<h2>")
+    assert hashlib.sha256(Path("mullet.csv").read_bytes()).hexdigest() in page
+    assert all(address.startswith("data:") for address in re.findall('(?:src|href)="([^"]*)', page))
+    subprocess.run(
+        [sys.executable, "-m", "safr", "report", Path("mullet.csv").resolve(), "-o", "again.html"], check=True
+    )
+    assert Path("again.html").read_bytes() == Path("report.html").read_bytes()
+
+
+def test_without_effort_or_catch_the_report_gives_z_and_says_why():
+    pd.read_csv("mullet.csv").drop(columns=["catch", "effort"]).to_csv("ages.csv", index=False)
+    page = report("ages.csv", "--fix", "M=0.3", "--pool", "9")
+    assert "There is no effort data" in page
+    assert "Profile of Z" in page
+
+
+def test_users_text_stays_text(root):
+    name = r"_<script>$\bad$</script> 漁"
+    pd.read_csv(root / "data" / "mullet_by_habitat.csv").replace({"ocean": name}).to_csv("fleets.csv", index=False)
+    page = report("fleets.csv", "--selectivity", "plateau:3", "--separate-selectivity", "--title", "<b>{{ 1 + 1 }}")
+    assert "<script" not in page
+    assert "<h1>&lt;b&gt;{{ 1 + 1 }}</h1>" in page
+    figures = "".join(base64.b64decode(svg).decode() for svg in re.findall('base64,([^"]*)', page))
+    assert r"&lt;script&gt;$\bad$&lt;/script&gt; 漁" in figures
+
+
+def test_a_failed_run_leaves_the_earlier_report(monkeypatch):
+    Path("report.html").write_text("last year")
+    assert main(["report", "mullet.csv", "--selectivity", "bell"]) == 2
+
+    def disk_full(path, content):
+        path.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("safr._report.page.render", lambda *_: ("new", None))
+    monkeypatch.setattr(Path, "write_bytes", disk_full)
+    assert main(["report", "mullet.csv"]) == 2
+    assert {path.name: path.read_text()[:9] for path in Path().glob("*.html*")} == {"report.html": "last year"}

@@ -1,0 +1,38 @@
+"""The NSW sea garfish assessment (mkienzle/NSW-sea-garfish-stock-assessment), against its printed results."""
+
+import numpy as np
+import pytest
+
+import safr
+
+pytestmark = pytest.mark.usefixtures("flagged")
+
+
+@pytest.fixture(scope="module")
+def garfish(external):
+    files = (
+        external / "garfish" / f"Garfish{name}.csv" for name in ("AgeData", "EffortData", "CatchData", "WeightAtAge")
+    )
+    data = safr.read(*files).truncate(years=(2004, 2018))
+    return safr.CatchAtAge(data.counts.round(), data.effort, data.catch, data.weight_at_age)
+
+
+@pytest.mark.parametrize(
+    ("options", "aic", "printed"),
+    [
+        ({}, 10302.4, {"q": 2.047e-3, "M": 0.5303, "s1": 0.0761}),
+        ({"selectivity_changes": ["2010/11"]}, 10205.3, {"q": 1.706e-3, "M": 0.6315, "s1": 0.0945, "s1_2010": 0.0340}),
+        ({"fixed": {"M": 0.7}}, 10320.4, {"q": 1.62e-3, "s1": 0.069}),
+    ],
+)
+def test_the_three_models(garfish, options, aic, printed):
+    fit = safr.fit(garfish, selectivity="plateau:1", **options)
+    assert fit.aic == pytest.approx(aic, abs=0.1)
+    assert fit.estimates["estimate"][list(printed)].to_dict() == pytest.approx(printed, rel=3e-3)
+    assert "not_separable" not in fit.flags
+
+
+def test_the_recruitments(garfish):
+    printed = [1.943, 1.443, 1.353, 2.279, 4.408, 3.153, 3.004, 2.355, 2.845, 3.852, 2.926, 1.568, 2.616, 3.288, 6.937]
+    fit = safr.fit(garfish, selectivity="plateau:1", selectivity_changes=[2010])
+    np.testing.assert_allclose(fit.recruitment().estimates["estimate"] / 1e6, printed, rtol=2e-3)

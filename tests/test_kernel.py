@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import pytest
+import reference
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize
+
+import safr
+from safr._estimation.search import _anchored, _starts
+from safr._estimation.specification import Specification, curve_for
+from safr._estimation.year_effects import Marginal
+
+pytestmark = pytest.mark.usefixtures("flagged")
+seeds = st.integers(0, 10_000)
+
+
+def random_table(seed, plus_group=False):
+    random = np.random.default_rng(seed)
+    counts = pd.DataFrame(random.poisson(30, (6, 5)).astype(float), index=range(2001, 2007))
+    counts.iloc[random.integers(6)] = np.nan
+    effort, catch = random.uniform(50, 150, (2, 6))
+    return safr.CatchAtAge(counts, effort, catch, plus_group=plus_group, widths=[1.5, 1, 1, 0.5, 1])
+
+
+@given(seeds, st.booleans(), st.floats(0.01, 3), st.floats(1e-5, 0.05))
+def test_the_kernel_agrees_with_the_plain_formula(seed, plus_group, m, q):
+    data = random_table(seed, plus_group)
+    fit = safr.fit(data, selectivity="logistic", fixed={"M": m, "q": q, "alpha": 4, "beta": 2})
+    fishing = q * np.outer(data.effort, reference.logistic(4, 2, 5))
+    assert fit.nll == pytest.approx(reference.nll(data.weighted().to_numpy(), fishing, m, data.widths, plus_group))
+
+
+@given(seeds, st.booleans())
+def test_probabilities_sum_to_one_along_each_cohort(seed, plus_group):
+    data = random_table(seed, plus_group)
+    cells = safr.fit(data, selectivity="plateau:2").probabilities.to_numpy().ravel()
+    totals = pd.Series(cells).groupby(data.cohorts.to_numpy().ravel()).sum(min_count=1).dropna()
+    np.testing.assert_allclose(totals, 1)
+
+
+@pytest.mark.parametrize("selectivity", ["logistic", "dome", "plateau:2", "free"])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"shared_q": True}, {"shared_selectivity": False, "selectivity_changes": [2004], "year_effects": True}],
+)
+@pytest.mark.parametrize("fishing", [0, 0.7])
+def test_derivatives_agree_with_numerical_ones(selectivity, options, fishing):
+    data = safr.CatchAtAge.from_fleets({"a": random_table(1, True), "b": random_table(2, True)})
+    problem = Specification(prior={"M": (0.3, 0.5)}, **options).problem(data, curve_for(selectivity, data))
+    for searched in filter(None, [problem, _anchored(problem)]):
+        split = searched.hazard.selectivity.stop
+        theta = np.random.default_rng(3).uniform(-0.2, 0, searched.hazard.size)
+        theta[:split] += _starts(searched, [(0.5, 1, 0, 1.5)])[0, :split]
+        theta[1] = fishing
+        shift, rows = 1e-6 * np.eye(len(theta)), np.zeros(len(theta), dtype=int)
+        numerical = (searched.score(theta + shift, rows)[0] - searched.score(theta - shift, rows)[0]) / 2e-6
+        np.testing.assert_allclose(searched.score(theta[None], rows[:1])[1][0], numerical, rtol=1e-5, atol=1e-5)
+
+
+def test_information_is_the_hessian_at_expected_counts(stock):
+    data = reference.exact(stock)
+    solution = safr.fit(data, selectivity="logistic")._inference.solution
+    hessian = optimize.approx_fprime(solution.theta[0], lambda theta: solution.problem.score(theta[None], [0])[1][0])
+    np.testing.assert_allclose(solution.information[0], hessian, rtol=1e-3)
+
+
+def test_the_marginal_gradient_agrees_with_a_numerical_one(stock):
+    data = stock.sample(500, seed=1)
+    problem = Specification(year_effects=True).problem(data, curve_for("logistic", data))
+    outer = np.array([[0.35, 0.5, 5, 2, 0.02]])
+    marginal, rows = Marginal(problem, outer, np.zeros((1, 15))), np.array([0])
+    numerical = [(marginal(outer + h, rows)[0] - marginal(outer - h, rows)[0])[0] / 2e-4 for h in 1e-4 * np.eye(5)]
+    np.testing.assert_allclose(marginal(outer, rows)[1][0], numerical, rtol=0.01, atol=0.05)
+
+
+def test_a_cell_that_underflows_stays_in_the_sum():
+    counts = pd.Series(0.0, index=range(101))
+    counts[[0, 100]] = 1
+    assert safr.fit_cohort(counts, fixed={"Z": 15}).nll == pytest.approx(1500, abs=1e-3)
+
+
+def test_no_mortality_at_all_is_a_valid_point():
+    assert safr.fit_cohort({0: 1, 1: 1}, {0: 1, 1: 3}, fixed={"M": 0, "q": 0}).probabilities.tolist() == pytest.approx(
+        [0.25, 0.75]
+    )

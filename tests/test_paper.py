@@ -1,0 +1,53 @@
+import pytest
+from reference import estimate
+
+import safr
+from safr import paper
+
+pytestmark = pytest.mark.usefixtures("flagged")
+
+
+def test_table_3(mullet):
+    point = paper.printed_point("weighted")
+    fit = safr.fit(mullet, selectivity="free", fixed=point)
+    assert fit.nll == pytest.approx(15531.077, abs=1e-3)
+    assert ((fit.probabilities - paper.printed("table3")).abs() < 6e-4).to_numpy().sum() == 112
+    rounded = safr.fit(mullet, selectivity="free", fixed=point | {"s1": 0.002})
+    assert (rounded.probabilities - paper.printed("table3")).abs().to_numpy().max() == pytest.approx(0.0077, abs=1e-4)
+
+
+@pytest.mark.parametrize("analysis", ["weighted", "unweighted"])
+def test_table_6_standard_errors(mullet, analysis):
+    errors = paper.hessian_errors(mullet, paper.printed_point(analysis), weighted=analysis == "weighted")
+    printed = paper.printed("table6")[f"{analysis}_se"]
+    assert errors.estimates["se"][["q", "M"]].tolist() == pytest.approx(
+        [printed["q_e5"] * 1e-5, printed["M"]], rel=0.03
+    )
+    assert errors.lowest_eigenvalue < 0
+
+
+def test_the_replay_stalls_near_its_start(mullet):
+    """The stopping point can move with SciPy's version, so the tolerances are wide."""
+    stops = [paper.replay(mullet, start={"q": q}) for q in (5e-5, 7e-5, 10e-5)]
+    assert [estimate(stop, "q") for stop in stops] == pytest.approx([6.1e-5, 7.36e-5, 9.1e-5], rel=0.15)
+    assert [estimate(stop, "M") for stop in stops] == pytest.approx([0.39, 0.316, 0.27], abs=0.06)
+    assert min(stop.nll for stop in stops) > safr.fit(mullet, selectivity="plateau:4").nll + 30
+
+
+def test_the_articles_likelihood():
+    data, point = safr.datasets.mullet_by_habitat().pool(13), paper.printed_point("journal")
+    assert safr.fit(data, selectivity="free", fixed=point).nll == pytest.approx(18795.227, abs=1e-3)
+    assert paper.hessian_errors(data, point).nll == pytest.approx(18795.227, abs=1e-3)
+
+
+def test_the_scorecard_does_not_call_the_converged_fit_a_reproduction():
+    verdicts = paper.scorecard()["verdict"]
+    assert set(verdicts.filter(regex="M, converged")) == {"Differs"}
+    assert set(verdicts.filter(like="SE of")) == {"Reproduced"}
+
+
+def test_unknown_names_are_refused(mullet):
+    with pytest.raises(safr.DataError, match="table3"):
+        paper.printed("table9")
+    with pytest.raises(safr.DataError, match="unknown: Q"):
+        paper.replay(mullet, start={"Q": 1})

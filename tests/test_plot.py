@@ -1,0 +1,43 @@
+import io
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import safr
+
+
+@pytest.fixture(scope="module")
+def fit(stock):
+    return safr.fit(stock.sample(1000, seed=1), selectivity="logistic")
+
+
+def test_plots_draw_on_the_given_axes_and_leave_settings_alone(fit):
+    before, ax = dict(mpl.rcParams), plt.subplots()[1]
+    assert safr.plot.mortality(fit, ax=ax) is ax
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), fit.mortality().estimates.loc["F", "estimate"])
+    assert dict(mpl.rcParams) == before
+
+
+def test_weak_cohorts_are_marked(fit):
+    lines = {line.get_label(): list(line.get_xdata()) for line in safr.plot.intervals(fit.recruitment()).lines}
+    assert lines["Seen once or twice"] == [14, 15]
+
+
+def test_a_catch_curve_shows_unused_ages_and_zeros():
+    ax = safr.plot.catch_curve(safr.catch_curve({1: 30, 2: 80, 3: 40, 4: 0, 5: 9}))
+    lines = {line.get_label(): list(line.get_xdata()) for line in ax.lines}
+    assert (lines["Not used"], lines["Zero"]) == ([1], [4])
+
+
+@pytest.mark.usefixtures("flagged")
+def test_a_result_with_no_estimate_says_so(mullet):
+    ax = safr.plot.intervals(safr.fit(mullet, selectivity="plateau:4").recruitment())
+    assert "No estimate" in ax.texts[0].get_text()
+
+
+def test_the_ridge_explorer_holds_the_profile(fit):
+    ridge = pd.read_csv(io.StringIO(safr.plot.explore_ridge(fit).spec["vconcat"][1]["layer"][0]["data"]["values"]))
+    np.testing.assert_allclose(ridge["rise"], fit.profile("M", values=ridge["M"]).curve["delta"], atol=1e-3)
