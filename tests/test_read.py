@@ -55,6 +55,7 @@ SAME = {
     "title, blanks and source": "Sea mullet, 2001 to 2003\n\n,,,\n"
     + CLEAN.replace("\n2002", "\n\n2002")
     + "\nSource: us",
+    "two header rows": CLEAN.replace("year,1,2,3,catch,effort", "Year,Age,,,Catch,Effort\n,1,2,3"),
     "comments": "# exported, 2004\n" + CLEAN,
     "totals": joined([[*row, t] for row, t in zip(ROWS, ["Total", "1", "2", "3"], strict=True)]) + "\nTOTAL,1,2,3,,,6",
     "case and units": CLEAN.replace("year,1,2,3,catch,effort", " YEAR , Age 1,AGE_2, X3 ,Catch (t),Days fished"),
@@ -151,6 +152,11 @@ def test_one_row_per_fish(write):
     np.testing.assert_array_equal(data.counts, [[2, 0, 1], [np.nan] * 3, [0, 0, 1]])
     assert "1 with no age" in data.summary()
     assert "'Length' was not used" in data.summary()
+
+
+def test_a_column_that_numbers_the_fish_is_not_a_count(write):
+    data = safr.read(write("No.,Year,Age\n1,2001,1\n2,2001,1\n3,2001,2\n4,2002,2"))
+    assert data.counts.to_numpy().tolist() == [[2, 1], [0, 1]]
 
 
 def test_fleets(root, write):

@@ -150,6 +150,17 @@ class TestCohorts:
             )
         assert stats.kstest(p_values, "uniform").pvalue > 0.01
 
+    @pytest.mark.parametrize("noise", [0, 0.3])
+    def test_the_trend_test_by_cohort_holds_its_size(self, noise):
+        p_values = []
+        for seed in range(80):
+            survey = weibull.simulate(years=7, recruits=2000, survey_share=0.5, recruitment_sd=noise, seed=seed).survey
+            fit = weibull.fit(
+                survey["age"], (2, 7), weights=weibull.swept_area_weights(survey["area"]), years=survey["year"]
+            )
+            p_values.append(fit.cohorts().recruitment(1.5, stable=True).trend_by_cohort.p_value)
+        assert np.mean(np.array(p_values) < 0.05) < 0.12
+
     def test_the_index_follows_recruitment_and_finds_a_trend(self):
         stock = weibull.simulate(trend=0.05, recruitment_sd=0.1, seed=1)
         survey = stock.survey

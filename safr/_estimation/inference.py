@@ -1,7 +1,7 @@
 """Standard errors, intervals and flags, for one solution or thousands."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,12 @@ def _headline(problem: Problem, theta: Floats) -> Floats:
     own[:, logged] = np.exp(own[:, logged])
     ratios = np.broadcast_to(per_effort[:, 1:] / per_effort[:, :1], (len(theta), per_effort.shape[1] - 1))
     return np.hstack([theta[:, :1], theta[:, 1:2] * per_effort, theta[:, :1] + fishing, own, ratios, fishing])
+
+
+@lru_cache(maxsize=64)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    """Building an index of text costs as much as a step of the search."""
+    return pd.Index(names)
 
 
 class Inference:
@@ -153,7 +159,7 @@ class Inference:
 
     def estimates(self) -> pd.DataFrame:
         """The first table's estimates."""
-        return estimates_table(list(self.rows), [row[0] for row in self.rows.values()])
+        return estimates_table(_index(tuple(self.rows)).view(), [row[0] for row in self.rows.values()])
 
     @cached_property
     def probabilities(self) -> Floats:

@@ -1,6 +1,6 @@
 """The fit to a whole table of catch at age."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,10 @@ from safr._data.checks import Keyed
 from safr._data.table import CatchAtAge
 from safr._errors import DataError
 from safr._estimation import schedules
+from safr._estimation.assumptions import assumptions
 from safr._estimation.choice import choose_selectivity
 from safr._estimation.inference import Inference
 from safr._estimation.likelihood import LikelihoodFit, single_values
-from safr._estimation.profile import THRESHOLD
 from safr._estimation.result import Result
 from safr._estimation.retrospective import Retrospective, retrospective
 from safr._estimation.search import solve
@@ -50,30 +50,12 @@ class Fit(LikelihoodFit):
             inference = Inference(solve(unfixed.holding(specification.fixed)))
         self.selectivity = inference.hazard.curve.label
         title = f"Cohort likelihood, {self.selectivity} selectivity" + ", year effects" * specification.year_effects
-        super().__init__(title, inference, unfixed, specification.fixed, self._assumptions(inference))
-
-    def _assumptions(self, inference: Inference) -> Iterator[str]:
-        specification, choice = self._specification, self.selectivity_choice
-        if specification.prior:
-            yield "M has a prior with mean {} and CV {}.".format(*specification.prior["M"])
-            if inference.problem.penalty(inference.solution.theta[:, 0])[0][0] > THRESHOLD:
-                yield (
-                    "The estimate of M lies outside the prior's 95% range. An overdispersed fit overrules a prior "
-                    "too easily: try year effects, or fix M."
-                )
-        if specification.total_only:
-            yield "Z alone was estimated, as one rate for all years. Splitting it into M and F takes effort data."
-        if not specification.weighted:
-            yield "The samples are not weighted by catch, which biases the fit unless their sizes follow it."
-        elif self.data.fleets and not specification.weight_fleets_together:
-            rates = [np.nansum(fleet.counts) / np.nansum(fleet._raised()) for fleet in self.data.fleets.values()]
-            if max(rates) > 1.25 * min(rates):
-                yield (
-                    f"One fleet's catch is sampled {max(rates) / min(rates):.1f} times as heavily as another's, which "
-                    "biases their q. Use weight_fleets_together=True (--weight-fleets-together)."
-                )
-        if choice is not None:
-            yield f"The selectivity is the best of {len(choice)} by QAIC; the intervals do not allow for that choice."
+        notes = [*assumptions(data, specification, inference)]
+        if (choice := self.selectivity_choice) is not None:
+            notes.append(
+                f"The selectivity is the best of {len(choice)} by QAIC; intervals do not allow for that choice."
+            )
+        super().__init__(title, inference, unfixed, specification.fixed, notes)
 
     def summary(self) -> str:
         """The estimates, what each flag means and what to try, and the data that were fitted."""

@@ -34,7 +34,7 @@ def wald(
 
 def estimates_table(names: Sequence[object] | pd.Index, rows: ArrayLike) -> pd.DataFrame:
     """Rows from ``wald`` as the table that users see."""
-    return pd.DataFrame(np.asarray(rows, dtype=float), index=names, columns=COLUMNS)  # type: ignore[arg-type]
+    return pd.DataFrame(np.asarray(rows, dtype=float), index=names, columns=COLUMNS.view())  # type: ignore[arg-type]
 
 
 def show_number(value: float) -> str:

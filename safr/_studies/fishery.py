@@ -96,7 +96,7 @@ class Fishery:
 def _drawn(random: np.random.Generator, name: str, setting: Setting | Sequence[float], years: int, lead: int) -> Floats:
     """Values for the table's years, after those for the ``lead`` years before it."""
     values = np.asarray(setting, dtype=float)
-    if not np.isfinite(values).all() or (name != "alpha" and (values < 0).any()):
+    if not all((0 if name != "alpha" else -1e9) <= value < np.inf for value in values.ravel().tolist()):
         raise DataError(f"{name} is {setting}. It must be finite, and zero or more.")
     if isinstance(setting, tuple) and len(setting) == 2 and setting[0] <= setting[1]:
         return random.uniform(values[0], values[1], lead + years)

@@ -24,7 +24,7 @@ class Aged:
     unaged: dict[str, float]
 
     def __repr__(self) -> str:
-        lost = "".join(f" {count:,.0f} {reason} have no age." for reason, count in self.unaged.items() if count)
+        lost = "".join(f" Not aged: {count:,.0f} {reason}." for reason, count in self.unaged.items() if count)
         return f"{self.weights.sum():,.0f} fish were aged.{lost}"
 
 
@@ -37,7 +37,7 @@ def ages_from_lengths(
 
     >>> import safr
     >>> safr.weibull.ages_from_lengths([20, 40, 61], linf=60, k=0.3)
-    2 fish were aged. 1 at or past L∞ have no age.
+    2 fish were aged. Not aged: 1 at or past L∞.
     """
     length = one_per_fish(lengths, "lengths")
     weight = frequencies(weights, len(length))

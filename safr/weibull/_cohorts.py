@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import optimize, special
 
 from safr._data.checks import listed
 from safr._errors import DataError
@@ -13,31 +13,40 @@ from safr.weibull._significance import Significance, likelihood_ratio, student
 from safr.weibull._survival import require_fishing
 
 
-def _last_slope(design: Floats, response: Floats) -> Significance:
-    """The t test of the last coefficient of an ordinary regression."""
-    coefficients = np.linalg.lstsq(design, response)[0]
-    df = len(response) - design.shape[1]
-    variance = ((response - design @ coefficients) ** 2).sum() / df
-    return student(coefficients[-1] / np.sqrt(variance * np.linalg.inv(design.T @ design)[-1, -1] + 1e-300), df)
+def _trend_over_cells(births: Floats, x: Floats, y: Floats) -> Significance:
+    """The paper's test: the catches regressed on x and on x times the year of birth."""
+    design = np.column_stack([x, x * (births - births.mean())])
+    coefficients, df = np.linalg.lstsq(design, y)[0], len(y) - 2
+    variance = ((y - design @ coefficients) ** 2).sum() / df
+    return student(coefficients[1] / np.sqrt(variance * np.linalg.inv(design.T @ design)[1, 1] + 1e-300), df)
+
+
+def _trend_over_cohorts(births: Floats, log_index: Floats, covariance: Floats) -> Significance:
+    """Generalised least squares, with just enough variance in recruitment to explain the scatter."""
+    design, df = np.column_stack([np.ones(len(births)), births - births.mean()]), len(births) - 2
+
+    def regress(variance: float) -> tuple[float, float]:
+        precision = np.linalg.inv(covariance + variance * np.eye(len(births)))
+        spread = np.linalg.inv(design.T @ precision @ design)
+        line = spread @ design.T @ precision @ log_index
+        misses = log_index - design @ line
+        return line[1] / np.sqrt(spread[1, 1]), misses @ precision @ misses - df
+
+    most = np.ptp(log_index) ** 2 * len(births)
+    variance = optimize.brentq(lambda value: regress(value)[1], 0, most) if regress(0)[1] > 0 else 0
+    return student(regress(variance)[0], df)
 
 
 class RecruitmentIndex(Result):
-    """An index of each cohort's size, with two tests of a linear trend.
+    """An index of each cohort's size, with two tests of a trend."""
 
-    ``trend`` is the paper's, over every cell of every cohort. It takes a cohort's cells as independent, so
-    it finds trends too readily when recruitment is noisy. ``trend_by_cohort`` has one point a cohort.
-    """
-
-    def __init__(self, estimates: pd.DataFrame, births: Floats, x: Floats, y: Floats) -> None:
-        years = estimates.index.to_numpy(dtype=float)
-        self.trend = _last_slope(np.column_stack([x, x * (births - years.mean())]), y)
-        by_cohort = np.column_stack([np.ones_like(years), years - years.mean()])
-        self.trend_by_cohort = _last_slope(by_cohort, estimates["estimate"].to_numpy())
-        notes = [
-            f"Trend over cells, as in the paper: {self.trend}.",
-            f"Trend over cohorts: {self.trend_by_cohort}.",
-        ]
-        super().__init__("Recruitment index", estimates, notes)
+    def __init__(self, index: pd.Series, covariance: Floats, cells: Floats) -> None:
+        values = index.to_numpy(dtype=float)
+        self.trend = _trend_over_cells(*cells)
+        self.trend_by_cohort = _trend_over_cohorts(index.index.to_numpy(dtype=float), np.log(values), covariance)
+        notes = [f"Trend over cohorts: {self.trend_by_cohort}.", f"The paper's test, over cells: {self.trend}."]
+        rows = wald(values, values * np.sqrt(covariance.diagonal()), log_scale=True)
+        super().__init__("Recruitment index", estimates_table(index.index, rows), notes)
 
 
 class Cohorts(Result):
@@ -57,10 +66,11 @@ class Cohorts(Result):
     True
     """
 
-    def __init__(self, sample: Sample, baseline_rate: float, alpha: float) -> None:
+    def __init__(self, sample: Sample, baseline_rate: float, alpha: float, covariance: Floats) -> None:
         if sample.births is None:
             raise DataError("Following cohorts needs the year in which each fish was caught. Fit with years=….")
         self._alpha, self._z = alpha, baseline_rate / sample.span(alpha)
+        self._covariance = covariance
         self._samples = {int(birth): sample.only(cohort) for cohort, birth in enumerate(sample.births)}
         # A cohort seen in a single age group has the same likelihood at every rate.
         informed = {b: s for b, s in self._samples.items() if np.ptp(s.windows) > (sample.width or 0) * 1.5}
@@ -98,17 +108,23 @@ class Cohorts(Result):
         """
         if len(self.estimates) < 3 or not 0 <= first_capture <= next(iter(self._samples.values())).first:
             raise DataError("The index needs three cohorts, and a first capture from age 0 to the interval's start.")
-        rows, cells = [], []
+        indices, noise, slopes, cells = [], [], [], []
+        # The regressor is computed at the estimates, then with Z and alpha moved a little.
+        z_step, alpha_step = 1e-6 * np.eye(3)[1:, :, None]
         for birth, k_star, k_error in self.estimates[["estimate", "se"]].itertuples():
             own = self._samples[birth]
             window = np.searchsorted(own.windows[:, 0], own.ages, side="right") - 1
             y = np.bincount(window, own.weights, len(own.windows))
-            start, end = own.windows.T**self._alpha - first_capture**self._alpha
-            z = self._z * ((1 if stable else k_star) + np.array([[0], [1e-6]]))
+            z, alpha = self._z * (1 if stable else k_star) + z_step, self._alpha + alpha_step
+            start, end = (edge**alpha - first_capture**alpha for edge in own.windows.T)
             x = np.exp(-z * start) * (end - start) * special.exprel(-z * (end - start))
-            index, nearby = x @ y / (x**2).sum(axis=1)
-            from_counts = index * (x[0] ** 3).sum() / (x[0] ** 2).sum() ** 2
-            from_survival = 0 if stable else ((nearby - index) / 1e-6 * k_error) ** 2
-            rows.append(wald(index, np.sqrt(from_counts + from_survival), log_scale=True))
+            index, *nearby = x @ y / (x**2).sum(axis=1)
+            slope = np.log(nearby / index) / 1e-6
+            from_counts = (x[0] ** 3).sum() / (x[0] ** 2).sum() ** 2 / index
+            indices.append(index)
+            noise.append(from_counts + (0 if stable else (slope[0] * self._z * k_error) ** 2))
+            slopes.append(slope * [1 if stable else k_star, 1])
             cells.append([np.full(len(y), birth), x[0], y])
-        return RecruitmentIndex(estimates_table(self.estimates.index, rows), *np.hstack(cells))
+        # An error in the baseline moves every cohort that was seen only when old the same way, like a trend.
+        covariance = np.diag(noise) + np.array(slopes) @ self._covariance @ np.transpose(slopes)
+        return RecruitmentIndex(pd.Series(indices, index=self.estimates.index), covariance, np.hstack(cells))

@@ -74,7 +74,7 @@ class WeibullFit(Result):
 
     def cohorts(self) -> Cohorts:
         """Each cohort's mortality relative to this baseline, over the ages at which it could be seen."""
-        return Cohorts(self._sample, self._rate, self._alpha)
+        return Cohorts(self._sample, self._rate, self._alpha, self._covariance)
 
 
 def _require_spread(sample: Sample, groups: int) -> None:

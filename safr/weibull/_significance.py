@@ -13,7 +13,8 @@ class Significance(NamedTuple):
     p_value: float
 
     def __repr__(self) -> str:
-        return f"statistic {self.statistic:.4g} on {self.df} degrees of freedom, p = {self.p_value:.3g}"
+        degrees = "1 degree" if self.df == 1 else f"{self.df} degrees"
+        return f"statistic {self.statistic:.4g} on {degrees} of freedom, p = {self.p_value:.3g}"
 
 
 def likelihood_ratio(null_nll: float, nll: float, df: int) -> Significance:

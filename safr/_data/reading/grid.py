@@ -78,6 +78,7 @@ class Grid:
                 f"{sheet.name}, row {rows[start][0]}: there are rows of data above this header. Move it up."
             )
         grid = cls(sheet, rows[start][1], rows[start + 1 :], False, [*sheet.notes])
+        grid._join_header_rows()
         grid._drop_remarks()
         if grid.rows and grid.column("year") is None and all(len(c) == len(grid.header) + 1 for _, c in grid.rows):
             # R writes no heading over the names of the rows.
@@ -94,6 +95,18 @@ class Grid:
         if not grid.rows:
             raise NoTableError(f"{sheet.name} has a header but no rows. Add a row for each year.")
         return grid
+
+    def _join_header_rows(self) -> None:
+        """Spreadsheets often put one heading over all the ages, and the ages on the row beneath it."""
+        below = self.rows[0][1]
+        spanning = None in self.header or len(self.header) < len(below)
+        if (
+            spanning
+            and below[0] is None
+            and sum(map(headings.is_age, below)) > sum(map(headings.is_age, self.header)) + 1
+        ):
+            self.header = [upper if lower is None else lower for upper, lower in zip_longest(self.header, below)]
+            self.rows = self.rows[1:]
 
     def _drop_remarks(self) -> None:
         """Pass over repeats of the header, and lines of text alone such as a source or a row of units."""

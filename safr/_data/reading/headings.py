@@ -18,7 +18,7 @@ _ROLES = {
     "effort": r".*\beffort\b.*|(boat |vessel |fishing |sea )?(days|hours)( fished| fishing| at sea)?|boatdays|trips",
     "catch": r".*\b(catch(es)?|landings|landed|yield|harvest)\b.*|tonnes",
     "weight": r"(mean |average )?(weight|wt)( at age)?( kg| g)?",
-    "count": r"n|no|num|(numbers?|counts?)( of fish| at age| caught)?|freq|frequency|fish|n fish|value",
+    "count": r"(n|no|num|numbers?|counts?)( of fish| fish| at age| caught)?|freq|frequency|fish( count)?|value",
     "total": r"(grand |row |column )?(totals?|sum)( .*)?|all( ages| years)?|mean|average",
 }
 _DATE = re.compile(

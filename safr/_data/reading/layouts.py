@@ -140,6 +140,9 @@ class _Reader:
                 f"{grid.sheet.name} has a row for each year and age, but no column of {self.role}. Head it "
                 f"{'weight' if self.role == 'weight' else 'number'!r}."
             )
+        if main is not None and self.role == "counts" and cells[aged].has_duplicates and _names_fish(grid.cells(main)):
+            self.used.remove(main)
+            main = None
         extras = self.extras()
         columns = {} if main is None else {self.role: main}
         if main is not None and self.role == "counts" and (weight := self.take("weight")) is not None:
@@ -182,6 +185,12 @@ class _Reader:
         if len(columns) > 1:
             by_fleet = {str(grid.header[at]): pd.Series(grid.numbers(at), keys.get_level_values(1)) for at in columns}
             self.contents.values[self.role] = pd.concat(by_fleet)
+
+
+def _names_fish(cells: list[Cell]) -> bool:
+    """Whether a column headed like a count really numbers the fish 1, 2, 3, …, or is 1 for each."""
+    values = {str(cell) for cell in cells}
+    return values in ({"1"}, {str(number + 1) for number in range(len(cells))})
 
 
 def _every_age(labels: list[str], grid: Grid, column: int, per_fish: bool) -> list[str]:

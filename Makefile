@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(CURDIR)/$(VENV)/bin
+READY := $(VENV)/ready
+# The monthly rebuild sets PINS= to take the newest version of everything.
+PINS ?= -c requirements.txt
+# The work is many small arrays, where threads only get in each other's way.
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+export PATH := $(BIN):$(PATH)
+
+.PHONY: book test lab pdf bench pins clean
+
+book: $(READY)
+	rm -rf _build/.doctrees _build/html _build/jupyter_execute
+	$(BIN)/jupyter-book build . --warningiserror --keep-going
+
+test: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest
+
+lab: $(READY)
+	$(BIN)/pip install --quiet $(PINS) -e ".[lab]"
+	$(BIN)/jupytext-config --settings-file $(VENV)/etc/jupyter/labconfig/default_setting_overrides.json \
+		set-default-viewer myst markdown
+	$(BIN)/jupyter lab $(ARGS)
+
+pdf: _build/html/book/intro.html
+	$(BIN)/jupyter-book build . --builder singlehtml --warningiserror
+	$(BIN)/python -m book._tools.pdf
+
+_build/html/book/intro.html: $(READY) $(wildcard book/*.md book/*/*.md safr/*.py safr/*/*.py)
+	$(MAKE) book
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks $(ARGS)
+
+pins: $(READY)
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-annotate --no-header pyproject.toml -o requirements.txt
+
+clean:
+	rm -rf _build
+
+$(READY): pyproject.toml requirements.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet $(PINS) -e ".[book,test]"
+	touch $@

@@ -1,0 +1,48 @@
+title: Fish mortality by survival analysis
+author: The safr developers
+copyright: "2026"
+
+# The one setting for a public address, such as https://github.com/OWNER/safr. Once it is set, pages link to
+# the repository and to Binder.
+repository:
+  url: ""
+  branch: main
+
+only_build_toc_files: true
+exclude_patterns: [_build, ".*", tests, data, safr, benchmarks, dist, "**.ipynb", "**.ipynb_checkpoints"]
+bibtex_bibfiles: [book/references.bib]
+
+execute:
+  stderr_output: error
+  timeout: 600
+  run_in_temp: true
+
+parse:
+  myst_enable_extensions: [colon_fence, deflist, dollarmath]
+
+sphinx:
+  recursive_update: true
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx_exercise, sphinx-mathjax-offline]
+  local_extensions:
+    book._tools.site: .
+  config:
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    bibtex_reference_style: author_year
+    html_context: {default_mode: auto}
+    html_css_files: [book.css]
+    html_show_copyright: false
+    html_static_path: [book/_static]
+    html_theme_options:
+      navbar_persistent: []
+    math_eqref_format: "({number})"
+    napoleon_use_ivar: true
+    nb_code_prompt_hide: Hide the code
+    nb_code_prompt_show: Show the code
+    # Inline execution lets a sentence quote a number that the page has just computed.
+    nb_execution_mode: inline
+    nb_eval_name_regex: ".*"
+    nb_execution_show_tb: true
+    nb_merge_streams: true
+    # An explorer also carries a form for JupyterLab, which the site has no use for.
+    suppress_warnings: [mystnb.unknown_mime_type]

@@ -1,0 +1,1 @@
+"""Measurements behind the book's "Benchmarks" page. Run them with ``make bench``."""

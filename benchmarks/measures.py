@@ -1,0 +1,133 @@
+"""Each measurement gives the rows of one table."""
+
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import safr
+from benchmarks.peers import best_peer
+from safr._studies.study import batches
+
+Rows = list[dict[str, Any]]
+_ROUNDS = 3
+_DESIGN: dict[str, Any] = {"ages": (8, 12, 16), "cohorts": (25, 35, 45), "sizes": (125, 250, 500, 1000, 2000)}
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def _time_and_memory(work: Callable[[], object]) -> dict[str, float]:
+    seconds = float(np.median([_seconds(work) for _ in range(_ROUNDS)]))
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return {"ms": 1e3 * seconds, "peak MB": peak / 1e6}
+
+
+def _tables(populations: int, **settings: float) -> list[safr.CatchAtAge]:
+    work = batches(**_DESIGN, populations=populations, strategies=["weighted"], seed=0, settings=settings)
+    return [
+        safr.CatchAtAge(fishery._table(counts), fishery.effort, fishery.catch_at_age.sum(axis=1))
+        for batch in work
+        for _, fishery, counts in batch.samples()
+    ]
+
+
+def _fit_each(tables: list[safr.CatchAtAge], year_effects: bool = False) -> list[float]:
+    return [safr.fit(data, selectivity="logistic", year_effects=year_effects).nll for data in tables]
+
+
+def speed() -> Rows:
+    name, peer = best_peer()
+    tables, ours = _tables(populations=50), dict[str, Callable[[], Any]]()
+    ours["safr.fit"] = partial(_fit_each, tables)
+    ours["safr.run_study"] = lambda: safr.run_study(populations=50, strategies=["weighted"], n_jobs=1, progress=False)[
+        "nll"
+    ]
+    times: dict[str, list[float]] = {method: [] for method in (name, *ours)}
+    for _ in range(_ROUNDS):
+        milliseconds, peer_nll = peer([np.column_stack([np.asarray(data.effort), data.counts]) for data in tables])
+        times[name].append(milliseconds)
+        for method, work in ours.items():
+            times[method].append(1e3 * _seconds(work) / len(tables))
+    excess = {name: 0 * peer_nll} | {method: np.asarray(work()) - peer_nll for method, work in ours.items()}
+    return [
+        {
+            "method": method,
+            "tables": len(tables),
+            "ms a fit": np.median(own),
+            "times faster than the peer": np.median(np.divide(times[name], own)),
+            "worst excess −log L": excess[method].max(),
+            "tables better by 0.001": int((excess[method] < -1e-3).sum()),
+        }
+        for method, own in times.items()
+    ]
+
+
+def scaling() -> Rows:
+    rows = []
+    for years in 7, 70, 700:
+        data = safr.simulate(years=years, ages=16, M=0.3, q=2e-4, alpha=8, beta=2.5, seed=0).sample(1700, seed=0)
+        rows.append({"cells": 16 * years, **_time_and_memory(partial(_fit_each, [data]))})
+    return rows
+
+
+def year_effects_cost() -> Rows:
+    rows = []
+    for sigma in 0, 0.2:
+        tables = _tables(populations=4, sigma=sigma)
+        plain, effects = (1e3 * _seconds(partial(_fit_each, tables, on)) / len(tables) for on in (False, True))
+        rows.append({"true σ": sigma, "plain ms": plain, "year effects ms": effects, "ratio": effects / plain})
+    return rows
+
+
+def coverage() -> Rows:
+    rows = []
+    for seed, sigma in enumerate((0, 0.1, 0.2, 0.3)):
+        study = safr.run_study(
+            sizes=(125, 500, 2000), populations=112, strategies=["weighted"], year_effects=True, sigma=sigma, seed=seed
+        )
+        for size, cell in study.groupby("size"):
+            covers = {
+                f"covers {n}": cell[f"true_{n}"].between(cell[f"{n}_lower"], cell[f"{n}_upper"]).mean() for n in "Mq"
+            }
+            rest = {
+                "median bias of M": (cell["M"] - cell["true_M"]).median(),
+                "not converged": cell["not_converged"].sum(),
+            }
+            rows.append({"true σ": sigma, "fish a year": size, "fits": len(cell), **covers, **rest})
+    return rows
+
+
+def weibull() -> Rows:
+    samples = (2 * np.random.default_rng(0).weibull(1.3, size) for size in (10**4, 10**5, 10**6))
+    return [{"ages": len(ages), **_time_and_memory(partial(safr.weibull.fit, ages, (0, 30)))} for ages in samples]
+
+
+def commands() -> Rows:
+    """Whole processes, from start-up. The peak is the process's own high-water mark, on Linux."""
+    jobs = {
+        "The full study, one core": "safr.run_study(n_jobs=1, progress=False)",
+        "The mullet report": "from safr._cli import main; main(['template', 'm.csv']); main(['report', 'm.csv'])",
+    }
+    peak = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0] if sys.platform == 'linux' else 'nan')"
+    rows = []
+    for job, code in jobs.items():
+        with tempfile.TemporaryDirectory() as folder:
+            start = time.perf_counter()
+            output = subprocess.check_output([sys.executable, "-c", f"import safr, sys; {code}; {peak}"], cwd=folder)
+            rows.append(
+                {"job": job, "seconds": time.perf_counter() - start, "peak MB": float(output.split()[-1]) / 1e3}
+            )
+    return rows

@@ -1,0 +1,62 @@
+"""A Sphinx extension: notebook downloads, the explorers' library, and links once there is an address."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import vl_convert
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.config import Config
+
+from book._tools.notebook import for_download
+
+
+def _link_to_repository(_: Sphinx, config: Config) -> None:
+    options = config.html_theme_options
+    if options.get("repository_url"):
+        options["use_repository_button"] = True
+        options["launch_buttons"] = {"binderhub_url": "https://mybinder.org", "notebook_interface": "jupyterlab"}
+    else:
+        options["launch_buttons"] = {}
+
+
+def _write_vega(app: Sphinx) -> None:
+    static = Path(app.outdir, "_static")
+    static.mkdir(parents=True, exist_ok=True)
+    bundle = vl_convert.javascript_bundle(snippet="window.vegaEmbed = vegaEmbed;", vl_version="5.21")
+    # The function keeps the bundle's short names from clashing with the theme's.
+    (static / "vega.js").write_text(f"(() => {{{bundle}\n}})();", encoding="utf-8")
+
+
+def _quoted_values(doctree: nodes.document) -> list[str]:
+    """The text of each ``{eval}`` on the page, in order."""
+    return [node.astext() for node in doctree.findall(nodes.inline) if "text_plain" in node["classes"]]
+
+
+def _finish_page(app: Sphinx, page: str, _: str, context: dict[str, Any], doctree: nodes.document | None) -> None:
+    # Jupyter Book adds Thebe's scripts twice, which is an error in the browser. We do not use it.
+    scripts = context.get("script_files", [])
+    scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes.get('body')}"]
+    if doctree is None:
+        return
+    if any("vegaEmbed" in node.astext() for node in doctree.findall(nodes.raw)):
+        app.add_js_file("vega.js")
+    executed = Path(app.outdir).parent / "jupyter_execute" / f"{page}.ipynb"
+    if app.builder.name == "html" and executed.exists():
+        notebook = for_download(json.loads(executed.read_text(encoding="utf-8")), _quoted_values(doctree))
+        download = Path(app.outdir, "_sources", f"{page}.ipynb")
+        download.parent.mkdir(parents=True, exist_ok=True)
+        download.write_text(json.dumps(notebook, indent=1), encoding="utf-8")
+        context["ipynb_source"] = f"{page}.ipynb"
+        # With a launch button the theme copies the executed notebook over the download, so both must be this one.
+        executed.write_text(json.dumps(notebook, indent=1), encoding="utf-8")
+
+
+def setup(app: Sphinx) -> None:
+    # The chapters' kernels inherit this, which keeps progress bars out of the pages.
+    os.environ["TQDM_DISABLE"] = "1"
+    app.connect("config-inited", _link_to_repository)
+    app.connect("builder-inited", _write_vega)
+    app.connect("html-page-context", _finish_page)

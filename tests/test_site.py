@@ -1,0 +1,121 @@
+"""The built site, in a real browser."""
+
+import os
+import re
+from pathlib import Path
+from urllib.parse import unquote, urldefrag
+
+import nbformat
+import pytest
+import yaml
+from nbclient import NotebookClient
+from playwright.sync_api import expect
+
+from book._tools.browser import browsing, find_chromium
+
+ROOT = Path(__file__).parents[1]
+SITE = ROOT / "_build" / "html"
+TOC = yaml.safe_load((ROOT / "_toc.yml").read_text())
+PAGES = [TOC["root"], *(chapter["file"] for part in TOC["parts"] for chapter in part["chapters"])]
+
+
+@pytest.fixture(scope="module")
+def site():
+    missing = "there is no Chromium or Chrome" if find_chromium() is None else None
+    missing = missing or (None if (SITE / "searchindex.js").exists() else "the site is not built (make book)")
+    if missing:
+        (pytest.fail if os.environ.get("SAFR_REQUIRE_BROWSER") else pytest.skip)(f"browser tests not run: {missing}")
+    with browsing(SITE) as opened:
+        yield opened
+
+
+@pytest.fixture
+def visit(site):
+    """Open a page. The test fails if it asks for anything outside the site, or for a file that is not there."""
+    browser, address = site
+    page, problems = browser.new_page(), []
+
+    def stay_inside(route):
+        if route.request.url.startswith(address):
+            route.continue_()
+        else:
+            problems.append(f"left the site: {route.request.url}")
+            route.abort()
+
+    def open_page(name, width=1300):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto(address + name)
+        return page
+
+    page.route("**/*", stay_inside)
+    page.on("response", lambda response: response.status < 400 or problems.append(f"missing: {response.url}"))
+    page.on("pageerror", lambda error: problems.append(str(error)))
+    yield open_page
+    page.close()
+    assert problems == []
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_has_its_maths_links_and_alt_text(site, visit, name):
+    page = visit(f"{name}.html", width=390)
+    page.evaluate("window.MathJax?.startup?.promise")
+    assert page.locator(".math:not(:has(mjx-container)), mjx-merror").count() == 0
+    assert not re.search(r"\$|\{eval\}", " ".join(page.locator("article p:not(.safr-result p)").all_inner_texts()))
+    for image in page.locator("article img").all():
+        assert len((image.get_attribute("alt") or "").split()) > 5
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+    address = site[1]
+    for link in set(page.eval_on_selector_all("a[href]", "links => links.map(link => link.href)")):
+        if link.startswith(address):
+            path, anchor = urldefrag(unquote(link.removeprefix(address)))
+            assert (SITE / path).is_file(), link
+            assert not anchor or f'id="{anchor}"' in (SITE / path).read_text(encoding="utf-8"), link
+        elif not yaml.safe_load((ROOT / "_config.yml").read_text())["repository"]["url"]:
+            assert not re.search("github.com|mybinder", link)
+
+
+def test_search_finds_plus_group(visit):
+    page = visit("search.html?q=plus+group")
+    expect(page.locator("#search-results a", has_text="Truncation and plus groups").first).to_be_visible()
+
+
+def test_the_menu_works_at_phone_width(visit):
+    page = visit("book/intro.html", width=390)
+    page.locator("button.primary-toggle:visible").click()
+    page.locator(".bd-sidebar-primary a:visible", has_text="Sea mullet").click()
+    expect(page.locator("article h1")).to_contain_text("Sea mullet")
+
+
+@pytest.mark.parametrize(("name", "sliders"), [("deriving/hazard", 2), ("further/mullet_limits", 1)])
+def test_an_explorer_answers_the_keyboard(visit, name, sliders):
+    page = visit(f"book/{name}.html")
+    inputs, caption = page.locator(".vega-embed input[type=range]"), page.locator(".vega-embed .mark-text.role-mark")
+    expect(inputs).to_have_count(sliders)
+    for slider in inputs.all():
+        before = caption.text_content()
+        slider.press("ArrowRight")
+        expect(caption).not_to_have_text(before)
+        expect(caption).to_contain_text("Z = ")
+
+
+def test_every_executed_chapter_offers_its_notebook(visit):
+    for name in PAGES:
+        if "{code-cell}" in (ROOT / f"{name}.md").read_text(encoding="utf-8"):
+            assert f'_sources/{name}.ipynb"' in (SITE / f"{name}.html").read_text(encoding="utf-8")
+            notebook = nbformat.read(SITE / "_sources" / f"{name}.ipynb", 4)
+            nbformat.validate(notebook)
+            assert not any(re.search(r"\{\w+\}`|```\{", c.source) for c in notebook.cells if c.cell_type == "markdown")
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
+def test_a_downloaded_notebook_gives_the_same_numbers_elsewhere(tmp_path):
+    path = SITE / "_sources" / "book" / "deriving" / "weighting.ipynb"
+    if not path.exists():
+        pytest.skip("the site is not built (make book)")
+
+    def printed(notebook):
+        return "".join(output.get("text", "") for cell in notebook.cells for output in cell.get("outputs", []))
+
+    again = NotebookClient(nbformat.read(path, 4), resources={"metadata": {"path": tmp_path}}).execute()
+    assert printed(again) == printed(nbformat.read(path, 4)) != ""
