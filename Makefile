@@ -29,10 +29,9 @@ lab: $(READY)
 	$(BIN)/jupyter lab $(ARGS)
 
 pdf: _build/html/book/intro.html
-	$(BIN)/jupyter-book build . --builder singlehtml --warningiserror
 	$(BIN)/python -m book._tools.pdf
 
-_build/html/book/intro.html: $(READY) $(wildcard book/*.md book/*/*.md safr/*.py safr/*/*.py)
+_build/html/book/intro.html: $(READY) $(wildcard *.yml book/*.* book/*/*.* safr/*.py safr/*/*.py safr/*/*/*.py)
 	$(MAKE) book
 
 bench: $(READY)

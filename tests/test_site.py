@@ -2,7 +2,6 @@
 
 import os
 import re
-from pathlib import Path
 from urllib.parse import unquote, urldefrag
 
 import nbformat
@@ -12,11 +11,7 @@ from nbclient import NotebookClient
 from playwright.sync_api import expect
 
 from book._tools.browser import browsing, find_chromium
-
-ROOT = Path(__file__).parents[1]
-SITE = ROOT / "_build" / "html"
-TOC = yaml.safe_load((ROOT / "_toc.yml").read_text())
-PAGES = [TOC["root"], *(chapter["file"] for part in TOC["parts"] for chapter in part["chapters"])]
+from book._tools.pdf import PAGES, ROOT, SITE
 
 
 @pytest.fixture(scope="module")
@@ -64,6 +59,9 @@ def test_a_page_has_its_maths_links_and_alt_text(site, visit, name):
     for image in page.locator("article img").all():
         assert len((image.get_attribute("alt") or "").split()) > 5
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    page.set_viewport_size({"width": 1300, "height": 800})
+    width = page.locator("article").bounding_box()["width"]
+    assert all(table <= width for table in page.eval_on_selector_all("table", "all => all.map(t => t.scrollWidth)"))
 
     address = site[1]
     for link in set(page.eval_on_selector_all("a[href]", "links => links.map(link => link.href)")):

@@ -1,31 +1,76 @@
-"""Print the single-page build as _build/safr.pdf."""
+"""Join the built site's pages, and print them as _build/safr.pdf.
 
-import shutil
+Sphinx's own single-page builder would run every chapter again, and fails on folded cells.
+"""
+
+import html
 from pathlib import Path
+from urllib.parse import urldefrag, urljoin
+
+import yaml
+from bs4 import BeautifulSoup, Tag
 
 from book._tools.browser import browsing, find_chromium
 
-BUILD = Path(__file__).parents[2] / "_build"
+ROOT = Path(__file__).parents[2]
+SITE = ROOT / "_build" / "html"
+_TOC = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
+PAGES: list[str] = [_TOC["root"], *(chapter["file"] for part in _TOC["parts"] for chapter in part["chapters"])]
+# The page whose head loads every script that any chapter needs.
+_SHELL = "book/deriving/hazard.html"
+
+
+def _parsed(path: str) -> BeautifulSoup:
+    return BeautifulSoup((SITE / path).read_text(encoding="utf-8"), "html.parser")
+
+
+def _article(path: str) -> Tag:
+    """A page's text, with its anchors and links made to work among all the others."""
+    (article,) = _parsed(path).select("article.bd-article")
+    for unwanted in article.select("details.hide, .toctree-wrapper, .headerlink"):
+        unwanted.decompose()
+    for solution in article.select(".dropdown"):
+        solution["class"] = " ".join(name for name in solution.get_attribute_list("class") if name != "dropdown")
+    for target in article.select("[id]:not(table, th, td)"):
+        target["id"] = f"{path}:{target['id']}"
+    for image in article.select("img"):
+        image["src"] = "/" + urljoin(path, str(image["src"]))
+    for link in article.select("a[href]:not([href*='://'])"):
+        page, anchor = urldefrag(urljoin(path, str(link["href"])))
+        link["href"] = f"#{page}:{anchor}"
+    article["id"] = f"{path}:"
+    return article
+
+
+def _whole_book() -> str:
+    front, *chapters = (_article(f"{page}.html") for page in PAGES)
+    entries = (f'<li><a href="#{part["id"]}">{html.escape(part.select("h1")[0].text)}</a></li>' for part in chapters)
+    contents = (
+        f'<article class="bd-article"><h1>Contents</h1><ul class="list-unstyled">{"".join(entries)}</ul></article>'
+    )
+    head = _parsed(_SHELL).select("head")[0]
+    head.select("title")[0].string = front.select("h1")[0].text
+    body = "".join(map(str, [front, contents, *chapters]))
+    return f'<!DOCTYPE html><html lang="en">{head}<body class="whole-book">{body}</body></html>'
 
 
 def main() -> None:
     if find_chromium() is None:
         raise SystemExit("Printing needs Chromium or Chrome on the path, or named by the variable CHROMIUM.")
-    site = BUILD / "singlehtml"
-    # The page is written under book/, but its links assume the root.
-    shutil.copy(site / "book" / "intro.html", site / "whole.html")
-    with browsing(site) as (browser, address):
-        page = browser.new_page(viewport={"width": 900, "height": 1200})
-        page.goto(address + "whole.html", wait_until="networkidle", timeout=120_000)
+    with browsing(SITE) as (browser, address):
+        page = browser.new_page(color_scheme="light")
+        page.route(address + _SHELL, lambda route: route.fulfill(body=_whole_book(), content_type="text/html"))
+        page.goto(address + _SHELL, wait_until="networkidle", timeout=120_000)
         page.evaluate("MathJax.startup.promise")
         page.pdf(
-            path=BUILD / "safr.pdf",
+            path=SITE.parent / "safr.pdf",
             format="A4",
             scale=0.8,
-            margin={"top": "18mm", "bottom": "20mm", "left": "18mm", "right": "18mm"},
+            margin={"top": "18mm", "bottom": "20mm", "left": "20mm", "right": "20mm"},
             display_header_footer=True,
             header_template="<span></span>",
             footer_template='<div style="font-size: 8pt; margin: auto"><span class="pageNumber"></span></div>',
+            print_background=True,
             outline=True,
             tagged=True,
         )

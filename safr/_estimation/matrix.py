@@ -68,7 +68,7 @@ class Fit(LikelihoodFit):
 
     @property
     def observed(self) -> pd.DataFrame:
-        """The counts that were fitted: weighted by catch, unless the fit was not."""
+        """The counts that were fitted, which are weighted by catch, unless the fit was not."""
         return self.data._like_counts(self._specification.observed(self.data))
 
     @property
@@ -78,7 +78,7 @@ class Fit(LikelihoodFit):
 
     @property
     def expected(self) -> pd.DataFrame:
-        """The fitted counts: each cohort's total times its probabilities."""
+        """The fitted counts, which are each cohort's total times its probabilities."""
         return self._table(self._inference.expected)
 
     @property
