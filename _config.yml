@@ -17,6 +17,9 @@ execute:
   timeout: 600
   run_in_temp: true
 
+latex:
+  use_jupyterbook_latex: false
+
 parse:
   myst_enable_extensions: [colon_fence, deflist, dollarmath]
 

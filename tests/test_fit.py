@@ -174,7 +174,7 @@ def test_fixed_parameters_have_no_error_and_no_cost(stock):
         ({"selectivity": [1, 1]}, "2 values for 16 ages"),
         ({"selectivity": [0] + [1] * 15}, "selectivity for age 0"),
         ({"selectivity": "logistic", "fixed": {"m": 0.3}}, "no parameter 'm'. It has M, q, alpha, beta"),
-        ({"fixed": {"Z": 0.3}}, "No model has all of Z"),
+        ({"fixed": {"Z": 0.3}}, "Cannot fix Z"),
         ({"fixed": {"M": -1}}, "must lie between"),
         ({"fixed": {"M": np.nan}}, "must lie between"),
         ({"fixed": {"M": [0.1, 0.2]}}, "one number"),

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,14 @@ def _link_to_repository(_: Sphinx, config: Config) -> None:
         options["launch_buttons"] = {"binderhub_url": "https://mybinder.org", "notebook_interface": "jupyterlab"}
     else:
         options["launch_buttons"] = {}
+
+
+def _run_two_chapters_at_once(app: Sphinx) -> None:
+    """Jupyter Book has no option for this. It forks, which is dependable only on Linux."""
+    app.parallel = 2 if sys.platform == "linux" else 1
+    # These do not say that they are safe, but neither keeps any state while pages are read.
+    for name in "sphinx_multitoc_numbering", "sphinx-mathjax-offline":
+        app.extensions[name].parallel_read_safe = True
 
 
 def _write_vega(app: Sphinx) -> None:
@@ -54,9 +63,11 @@ def _finish_page(app: Sphinx, page: str, _: str, context: dict[str, Any], doctre
         executed.write_text(json.dumps(notebook, indent=1), encoding="utf-8")
 
 
-def setup(app: Sphinx) -> None:
+def setup(app: Sphinx) -> dict[str, bool]:
     # The chapters' kernels inherit this, which keeps progress bars out of the pages.
     os.environ["TQDM_DISABLE"] = "1"
+    app.connect("builder-inited", _run_two_chapters_at_once)
     app.connect("config-inited", _link_to_repository)
     app.connect("builder-inited", _write_vega)
     app.connect("html-page-context", _finish_page)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}

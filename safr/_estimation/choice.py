@@ -29,7 +29,7 @@ def choose_selectivity(data: CatchAtAge, specification: Specification) -> tuple[
     possible = [problem for problem in problems if set(specification.fixed) <= set(problem.names)]
     if not possible:
         raise DataError(
-            f"No model has all of {', '.join(specification.fixed)} to fix. The logistic one has "
+            f"Cannot fix {', '.join(specification.fixed)}: check the names. With logistic selectivity there are "
             f"{', '.join(filter(None, problems[0].names))}."
         )
     fits = [Inference(solve(problem.holding(specification.fixed))) for problem in possible]
