@@ -94,7 +94,7 @@ class Specification:
         if data.effort is None and not self.total_only:
             raise DataError(NO_EFFORT)
         observed = self.observed(data)
-        if min(ages, (np.nansum(observed, axis=1) > 0).sum()) < 2:
+        if ages < 2 or np.count_nonzero(np.nansum(observed, axis=1)) < 2:
             raise DataError(
                 "Following cohorts needs at least two sampled years and two ages. For one year's ages use "
                 "safr.catch_curve, and for one cohort safr.fit_cohort."

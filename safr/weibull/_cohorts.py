@@ -30,7 +30,7 @@ def _trend_over_cohorts(births: Floats, log_index: Floats, covariance: Floats) -
         spread = np.linalg.inv(design.T @ precision @ design)
         line = spread @ design.T @ precision @ log_index
         misses = log_index - design @ line
-        return line[1] / np.sqrt(spread[1, 1]), misses @ precision @ misses - df
+        return line[1] / np.sqrt(spread[1, 1]), float(misses @ precision @ misses) - df
 
     most = np.ptp(log_index) ** 2 * len(births)
     variance = optimize.brentq(lambda value: regress(value)[1], 0, most) if regress(0)[1] > 0 else 0

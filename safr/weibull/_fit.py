@@ -177,7 +177,7 @@ def scan_intervals(ages: ArrayLike, *, weights: ArrayLike | None = None, width: 
     for start in range(int(groups.index[0]), min(int(groups.index[int(groups.argmax())]) + 3, end - 3) + 1):
         edges = origin + step * np.arange(start, end + 1)
         observed = groups.reindex(range(start, end), fill_value=0).to_numpy()
-        row: dict[str, float | str] = {"fish": observed.sum(), "problem": ""}
+        row: dict[str, float | str] = {"fish": float(observed.sum()), "problem": ""}
         try:
             result = fit(values, (edges[0], edges[-1]), weights=weights, width=width)
         except DataError as error:

@@ -69,8 +69,8 @@ def simulate(
     if not (years >= 1 and M > 0 and 0 < survey_share <= 0.5 and (sizes >= 1).all()):
         raise DataError("Give years and M above zero, a survey_share up to 0.5, and fish in every cohort.")
     effect = np.array([(k or {}).get(birth, 1.0) for birth in births.tolist()])
-    sizes, total = sizes.astype(int), M + effect * (Z - M)
-    cohort = np.arange(len(births)).repeat(sizes)
+    born, total = sizes.astype(int), M + effect * (Z - M)
+    cohort = np.arange(len(births)).repeat(born)
 
     # A fish dies when its cumulative hazard reaches an exponential draw.
     budget, switch = random.exponential(size=len(cohort)), first_capture**alpha
@@ -90,5 +90,5 @@ def simulate(
     index = pd.Index(births, name="cohort")
     landings = pd.DataFrame(caught.reshape(-1, _OLDEST), index, pd.RangeIndex(_OLDEST, name="age"))
     return SimulatedStock(
-        truth, pd.DataFrame({"recruits": sizes, "k": effect, "k_star": total / Z}, index), survey, landings
+        truth, pd.DataFrame({"recruits": born, "k": effect, "k_star": total / Z}, index), survey, landings
     )
