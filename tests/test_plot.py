@@ -38,6 +38,10 @@ def test_a_result_with_no_estimate_says_so(mullet):
     assert "No estimate" in ax.texts[0].get_text()
 
 
+def test_in_a_notebook_an_explorer_is_left_to_jupyterlab():
+    assert list(safr.plot.explore_catch()._repr_mimebundle_()) == ["application/vnd.vegalite.v5+json"]
+
+
 def test_the_ridge_explorer_holds_the_profile(fit):
     ridge = pd.read_csv(io.StringIO(safr.plot.explore_ridge(fit).spec["vconcat"][1]["layer"][0]["data"]["values"]))
     np.testing.assert_allclose(ridge["rise"], fit.profile("M", values=ridge["M"]).curve["delta"], atol=1e-3)

@@ -23,6 +23,8 @@ def for_download(notebook: dict[str, Any], quoted: list[str]) -> dict[str, Any]:
     values, cells = iter(quoted), []
     for cell in notebook["cells"]:
         cells.append(cell)
+        for output in cell.get("outputs", []):
+            output.get("data", {}).pop("application/javascript", None)
         if cell["cell_type"] == "markdown":
             text = re.sub(r"\{eval\}`[^`]*`", lambda _: next(values), "".join(cell["source"]))
             for pattern, plain in _PLAIN:

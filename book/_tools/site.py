@@ -64,8 +64,8 @@ def _finish_page(app: Sphinx, page: str, _: str, context: dict[str, Any], doctre
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
-    # The chapters' kernels inherit this, which keeps progress bars out of the pages.
-    os.environ["TQDM_DISABLE"] = "1"
+    # The chapters' kernels inherit these: no progress bars in the pages, and explorers in the site's form.
+    os.environ.update(TQDM_DISABLE="1", SAFR_BUILDING_SITE="1")
     app.connect("builder-inited", _run_two_chapters_at_once)
     app.connect("config-inited", _link_to_repository)
     app.connect("builder-inited", _write_vega)

@@ -1,6 +1,7 @@
 """Figures with sliders, as Vega-Lite charts over values computed here."""
 
 import json
+import os
 from typing import Any
 
 import numpy as np
@@ -28,12 +29,16 @@ class Explorer:
         }
 
     def _repr_mimebundle_(self, **_: object) -> Spec:
+        bundle: Spec = {"application/vnd.vegalite.v5+json": self.spec}
+        # JupyterLab would prefer the script, but only the book's pages have the library that it calls.
+        if "SAFR_BUILDING_SITE" not in os.environ:
+            return bundle
         spec = json.dumps(self.spec, separators=(",", ":")).replace("<", r"\u003c")
         embed = (
             'vegaEmbed(document.currentScript.insertAdjacentElement("afterend", document.createElement("div")), '
             f'{spec}, {{actions: false, renderer: "svg"}});'
         )
-        return {"application/vnd.vegalite.v5+json": self.spec, "application/javascript": embed}
+        return bundle | {"application/javascript": embed}
 
     def __repr__(self) -> str:
         return f"{self.spec['description']} Open this in JupyterLab to use it."
