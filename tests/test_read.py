@@ -176,6 +176,12 @@ def test_a_blank_or_missing_year_is_unsampled(write, gap):
     np.testing.assert_array_equal(data.counts, [COUNTS[0], [np.nan] * 3, COUNTS[2]])
 
 
+def test_a_short_row_is_pointed_out(write):
+    data = safr.read(write(AGES_ONLY.replace("40,0", "40")))
+    assert data.counts.to_numpy().tolist() == COUNTS
+    assert "row 3 has fewer cells" in data.summary()
+
+
 def test_labels_and_plus_groups_are_kept(write):
     data = safr.read(write(AGES_ONLY.replace("2001", "2001/02").replace(",3\n", ",3+\n")))
     assert data.plus_group
@@ -227,6 +233,7 @@ WRONG = {
     r"'300' is not an age": LONG.replace("2003,2,", "2003,300,"),
     r"fractions of years": "year,age\n2001,1.5\n2001,1.5\n2002,2.25",
     r"no table": CLEAN.partition("\n")[2],
+    r"row 3 has fewer cells": AGES_ONLY.replace(",40,", ",,").replace(",", " "),
     r"is empty": "\n\n",
     r"not a text table": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\x01",
     r"cannot be opened as a workbook": b"PK\3\4 broken",

@@ -83,18 +83,28 @@ class Grid:
         if grid.rows and grid.column("year") is None and all(len(c) == len(grid.header) + 1 for _, c in grid.rows):
             # R writes no heading over the names of the rows.
             grid.header = [None, *grid.header]
-        for number, cells in grid.rows:
-            if len(cells) > len(grid.header):
-                raise DataError(
-                    f"{sheet.name}, row {number}: {cells[-1]!r} lies beyond the last heading. Give its column a "
-                    "heading, or remove a stray separator such as the comma in an unquoted 1,350."
-                )
+        grid._check_row_lengths()
         if _years_run_across(grid.header, grid.rows):
             grid._turn()
         grid._drop_totals()
         if not grid.rows:
             raise NoTableError(f"{sheet.name} has a header but no rows. Add a row for each year.")
         return grid
+
+    def _check_row_lengths(self) -> None:
+        sheet = self.sheet
+        for number, cells in self.rows:
+            if len(cells) > len(self.header):
+                raise DataError(
+                    f"{sheet.name}, row {number}: {cells[-1]!r} lies beyond the last heading. Give its column a "
+                    "heading, or remove a stray separator such as the comma in an unquoted 1,350."
+                )
+        short = [n for n, _ in self.rows if sheet.widths and 1 < sheet.widths[n - 1] < len(self.header)]
+        if short:
+            found = f"{sheet.name}: row {checks.listed(short)} has fewer cells than the header"
+            if sheet.delimiter == " ":
+                raise DataError(f"{found}, and spaces do not show which are missing. Write 0 or NA in each.")
+            self.notes.append(f"{found}, and the last were taken as blank.")
 
     def _join_header_rows(self) -> None:
         """Spreadsheets often put one heading over all the ages, and the ages on the row beneath it."""

@@ -66,4 +66,4 @@ def as_table(sheet: Sheet, role: str) -> Sheet:
                 "are not. Write 0 if none was caught, or −1 for the whole year."
             )
         rows.append((number, [year, *cells * (len(heading) // len(cells))]))
-    return replace(sheet, rows=rows, delimiter=",")
+    return replace(sheet, rows=rows, delimiter=",", widths=[])

@@ -9,7 +9,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -40,6 +40,8 @@ class Sheet:
     #: The lines of a text file.
     lines: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: How many cells each row of a text file has, blanks included.
+    widths: list[int] = field(default_factory=list)
 
 
 @lru_cache(maxsize=4096)
@@ -107,8 +109,15 @@ def _text_sheet(name: str, content: bytes) -> Sheet:
     delimiter = declared[1] if declared else _delimiter(lines)
     body = ("" if line.lstrip().startswith("#") else line for line in lines)
     reader = csv.reader(map(str.strip, body) if delimiter == " " else body, delimiter=delimiter, skipinitialspace=True)
+    widths = []
+
+    def measured() -> Iterator[list[str]]:
+        for row in reader:
+            widths.append(len(row))
+            yield row
+
     try:
-        return Sheet(name, _rows(name, reader), delimiter, lines, notes)
+        return Sheet(name, _rows(name, measured()), delimiter, lines, notes, widths)
     except csv.Error as error:
         raise DataError(f"{name}, row {reader.line_num}: {error}. Look for a quote that is never closed.") from None
 
