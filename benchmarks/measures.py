@@ -50,11 +50,15 @@ def _fit_each(tables: list[safr.CatchAtAge], year_effects: bool = False) -> list
 
 def speed() -> Rows:
     name, peer = best_peer()
-    tables, ours = _tables(populations=50), dict[str, Callable[[], Any]]()
-    ours["safr.fit"] = partial(_fit_each, tables)
-    ours["safr.run_study"] = lambda: safr.run_study(populations=50, strategies=["weighted"], n_jobs=1, progress=False)[
-        "nll"
-    ]
+    populations = 50
+    tables = _tables(populations)
+    study = partial(
+        safr.run_study, **_DESIGN, populations=populations, strategies=["weighted"], n_jobs=1, progress=False
+    )
+    ours: dict[str, Callable[[], Any]] = {
+        "safr.fit": partial(_fit_each, tables),
+        "safr.run_study": lambda: study()["nll"],
+    }
     times: dict[str, list[float]] = {method: [] for method in (name, *ours)}
     for _ in range(_ROUNDS):
         milliseconds, peer_nll = peer([np.column_stack([np.asarray(data.effort), data.counts]) for data in tables])

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import minimize
 
-from safr._types import Floats
+from safr._types import Floats, Ints
 
 #: A table has a row a year: effort, then the weighted counts at age.
 Peer = Callable[[Sequence[Floats]], tuple[float, Floats]]
@@ -26,15 +26,14 @@ def _tmb(tables: Sequence[Floats]) -> tuple[float, Floats]:
     return values[-1], np.array(values[:-1])
 
 
-def _plain_nll(theta: Floats, effort: Floats, counts: Floats, cohort: Floats) -> float:
+def _plain_nll(theta: Floats, effort: Floats, counts: Floats, cohort: Ints) -> float:
     q, m, alpha, beta = theta
     fishing = q * 1e-4 * np.outer(effort, 1 / (1 + np.exp(alpha - beta * np.arange(1, counts.shape[1] + 1))))
     z, before = m + fishing, np.zeros_like(fishing)
     for age in range(1, counts.shape[1]):
         before[1:, age] = before[:-1, age - 1] + z[:-1, age - 1]
     log_p = (np.log(fishing / z * -np.expm1(-z)) - before).ravel()
-    index = cohort.astype(int)
-    return float(counts.ravel() @ (np.log(np.bincount(index, np.exp(log_p)))[index] - log_p))
+    return float(counts.ravel() @ (np.log(np.bincount(cohort, np.exp(log_p)))[cohort] - log_p))
 
 
 def _scipy(tables: Sequence[Floats]) -> tuple[float, Floats]:

@@ -4,7 +4,6 @@ import re
 from typing import Any
 
 _PLAIN = [
-    (r"(?m)^\([\w-]+\)=\n", ""),
     (r"\$\$ \(([\w-]+)\)", r"$$\n\n*(\1)*"),
     (r"(?s)```\{exercise\}\n:label: [\w-]+\n(.*?)```", r"**Exercise.**\n\1"),
     (r"(?s)```\{solution-start\}.*?```", "**Solution.**"),

@@ -57,10 +57,11 @@ def _finish_page(app: Sphinx, page: str, _: str, context: dict[str, Any], doctre
         notebook = for_download(json.loads(executed.read_text(encoding="utf-8")), _quoted_values(doctree))
         download = Path(app.outdir, "_sources", f"{page}.ipynb")
         download.parent.mkdir(parents=True, exist_ok=True)
-        download.write_text(json.dumps(notebook, indent=1), encoding="utf-8")
+        text = json.dumps(notebook, indent=1)
+        download.write_text(text, encoding="utf-8")
         context["ipynb_source"] = f"{page}.ipynb"
         # With a launch button the theme copies the executed notebook over the download, so both must be this one.
-        executed.write_text(json.dumps(notebook, indent=1), encoding="utf-8")
+        executed.write_text(text, encoding="utf-8")
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

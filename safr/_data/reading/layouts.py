@@ -100,10 +100,8 @@ class _Reader:
 
     def could_be_younger(self, column: int) -> bool:
         """Whether a column of numbers before the ages may be one more, such as "young of the year"."""
-        heading, numeric = (
-            self.grid.header[column],
-            all(str(cell or 0)[0].isdigit() for cell in self.grid.cells(column)),
-        )
+        heading = self.grid.header[column]
+        numeric = all(str(cell or 0)[0].isdigit() for cell in self.grid.cells(column))
         youngest = min(float(age_label(self.grid.header[at]).rstrip("+")) for at in self.age_columns)
         return heading is not None and headings.role(heading) == "other" and numeric and youngest > 0
 
