@@ -1,6 +1,6 @@
 """The version of safr, and the commit that it was installed from."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 def commit() -> str | None:
