@@ -21,10 +21,8 @@ parts:
       - file: book/second_look/assumptions
       - file: book/second_look/random_effect
       - file: book/second_look/state_space
-      - file: book/real/diagnostics
       - file: book/second_look/selectivity
       - file: book/second_look/mullet_limits
-      - file: book/real/surveys
   - caption: Companion works
     numbered: 1
     chapters:
@@ -44,35 +42,20 @@ parts:
   - caption: Using safr
     chapters:
       - file: book/using/tutorial
-  - caption: How-to guides
-    chapters:
-      - file: book/howto/columns
-      - file: book/howto/raised_catch
-      - file: book/howto/ices
-      - file: book/howto/surveys
-      - file: book/howto/natural_mortality
-      - file: book/howto/covariates
-      - file: book/howto/tags
-      - file: book/howto/lengths
-      - file: book/howto/catch_curves
-      - file: book/howto/flags
+      - file: book/using/your_data
+      - file: book/using/one_sample
+      - file: book/using/evidence_on_m
+      - file: book/using/assessed_stock
+      - file: book/using/checking
       - file: book/using/reports
-      - file: book/howto/cluster
+      - file: book/using/validation
   - caption: Reference
     chapters:
-      - file: book/reference/layouts
-      - file: book/reference/formats
-      - file: book/reference/warnings
-      - file: book/reference/options
-      - file: book/reference/output
-      - file: book/reference/results
-      - file: book/reference/flags
-      - file: book/reference/noise
-      - file: book/reference/limits
-      - file: book/using/api
-      - file: book/using/how_it_works
-      - file: book/using/constants
-      - file: book/using/notation
-      - file: book/using/glossary
-      - file: book/using/benchmarks
-      - file: book/using/bibliography
+      - file: book/reference/files
+      - file: book/reference/command_line
+      - file: book/reference/model
+      - file: book/api/index
+  - caption: Back matter
+    chapters:
+      - file: book/back/glossary
+      - file: book/back/bibliography

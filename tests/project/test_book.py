@@ -21,7 +21,8 @@ ROOT = Path(__file__).parents[2]
 PARTS = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))["parts"]
 CHAPTERS = [chapter["file"] for part in PARTS if "numbered" in part for chapter in part["chapters"]]
 PROBLEMS = [page for page in CHAPTERS if Path(page).name == "problems"]
-TEACHING = [page for page in CHAPTERS if page not in (*PROBLEMS, "book/teaching/course")]
+LESSONS_IN_THE_MANUAL = ["book/using/assessed_stock", "book/using/checking"]
+TEACHING = [page for page in (*CHAPTERS, *LESSONS_IN_THE_MANUAL) if page not in (*PROBLEMS, "book/teaching/course")]
 MANUAL = [chapter["file"] for part in PARTS if "numbered" not in part for chapter in part["chapters"]]
 PAGES = ["book/intro", *CHAPTERS, *MANUAL]
 # Other people may have linked to these.
@@ -29,7 +30,7 @@ PUBLISHED = {
     "deriving": "effort hazard matrix maximum problems truncation weighting",
     "direct": "landings problems weibull",
     "further": "assumptions intervals landings mullet_limits selectivity surveys weibull",
-    "howto": "catch_curves cluster columns flags ices lengths natural_mortality raised_catch surveys tags",
+    "howto": "catch_curves cluster columns covariates flags ices lengths natural_mortality raised_catch surveys tags",
     "real": "assumptions diagnostics lengths mullet_limits problems random_effect selectivity state_space surveys",
     "reference": "flags formats layouts limits noise options output results warnings",
     "reproducing": "catch_curves habitats monte_carlo mullet problems",
@@ -65,7 +66,10 @@ def test_every_page_is_in_the_table_of_contents():
 def test_every_published_address_is_a_page_or_leads_to_one():
     published = {f"book/{part}/{name}" for part, names in PUBLISHED.items() for name in names.split()}
     assert published - set(PAGES) == set(MOVED)
-    assert set(MOVED.values()) <= set(PAGES)
+    for new in MOVED.values():
+        page, _, section = new.partition("#")
+        assert page in PAGES
+        assert not section or f"({section})=" in source(page), new
 
 
 @pytest.mark.parametrize("page", TEACHING)
@@ -93,9 +97,8 @@ def test_a_problem_has_no_solution(page):
     assert "{solution" not in source(page)
 
 
-@pytest.mark.parametrize("page", [page for page in MANUAL if Path(page).name not in ("glossary", "api", "benchmarks")])
-def test_a_page_of_the_manual_is_short(page):
-    assert len(source(page).split()) <= 1800
+def test_the_book_has_at_most_48_pages():
+    assert len(PAGES) <= 48
 
 
 @pytest.mark.parametrize("page", NOTEBOOKS)

@@ -11,7 +11,7 @@ import safr
 from safr._cli import main
 
 BOOK = Path(__file__).parents[2] / "book"
-PAGES = [BOOK / "using" / "tutorial.md", *sorted(BOOK.glob("howto/*.md")), BOOK / "reference" / "output.md"]
+PAGES = [page for part in ("using", "reference", "api") for page in sorted(BOOK.glob(f"{part}/*.md"))]
 FILE = re.compile(r"^```\{code-block\} text\n:caption: (\S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 EXAMPLE = re.compile(r"^```(bash|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
@@ -43,7 +43,7 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch, request):
 
 
 @pytest.mark.usefixtures("flagged")
-@pytest.mark.parametrize("page", ["reference/noise.md", "using/glossary.md"])
+@pytest.mark.parametrize("page", ["reference/model.md"])
 def test_every_row_of_the_noise_is_explained(page, stock):
     sample = stock.sample(500, seed=1)
     data = safr.CatchAtAge(sample.counts, sample.effort, sample.catch, surveys={"trawl": stock.survey(seed=1)})
@@ -52,7 +52,7 @@ def test_every_row_of_the_noise_is_explained(page, stock):
 
 
 def test_the_glossary_points_to_chapters_that_use_its_terms():
-    rows = re.findall(r"^\| (.*?) \|.*\{doc\}`\.\./(\S+)` \|$", text_of(BOOK / "using/glossary.md"), re.M)
+    rows = re.findall(r"^\| (.*?) \|.*\{doc\}`\.\./(\S+)` \|$", text_of(BOOK / "back/glossary.md"), re.M)
     assert rows
     for terms, chapter in rows:
         words = " ".join(text_of(BOOK / f"{chapter}.md").replace("*", "").lower().split())

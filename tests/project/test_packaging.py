@@ -54,7 +54,7 @@ def test_a_wheel_works_outside_the_checkout(root, tmp_path):
 
 @pytest.mark.parametrize("module", [safr, safr.datasets, safr.likelihood, safr.paper, safr.plot, safr.weibull])
 def test_every_public_name_has_an_example_and_is_on_the_api_page(root, module):
-    page = (root / "book" / "using" / "api.md").read_text(encoding="utf-8")
+    page = "".join(path.read_text(encoding="utf-8") for path in (root / "book" / "api").glob("*.md"))
     for name in module.__all__:
         thing = getattr(module, name)
         if callable(thing):

@@ -209,4 +209,6 @@ def test_a_site_opened_from_disk_saves_the_same_notebook(site):
 
 @pytest.mark.parametrize(("old", "new"), MOVED.items())
 def test_an_old_address_leads_to_the_new_page(site, visit, old, new):
-    expect(visit(f"{old}.html#summary")).to_have_url(f"{site[1]}{new}.html#summary")
+    page, mark, section = new.partition("#")
+    expect(visit(f"{old}.html")).to_have_url(f"{site[1]}{page}.html{mark}{section}")
+    expect(visit(f"{old}.html#summary")).to_have_url(f"{site[1]}{page}.html#summary")

@@ -11,7 +11,7 @@ To add a warning about a file:
 2. Write the rule beside the others of that list. ``_rising_like_weights`` is a short one to copy. Decide from the
    values, and write the sentence last. It should say what was seen and what to do, and it starts in lower case because
    the file's name is put in front.
-3. Add the rule to the list, and a row for it to ``book/reference/warnings.md``.
+3. Add the rule to the list, and a row for it to ``book/reference/files.md``.
 4. Add a test to ``tests/reading/test_plausibility.py``, with a sound file, a faulty one and the kind expected.
 
 A warning about a choice that the reader made, such as which column holds the counts, is given where the choice is made.
