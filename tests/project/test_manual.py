@@ -14,6 +14,8 @@ BOOK = Path(__file__).parents[2] / "book"
 PAGES = [page for part in ("using", "reference", "api") for page in sorted(BOOK.glob(f"{part}/*.md"))]
 FILE = re.compile(r"^```\{code-block\} text\n:caption: (\S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 EXAMPLE = re.compile(r"^```(bash|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# This section needs files that the repository does not hold, so it has a test of its own.
+ICES_SECTION = re.compile(r"^\(ices-stock\)=\n## .*?(?=^## |\Z)", re.MULTILINE | re.DOTALL)
 
 
 def text_of(page):
@@ -24,22 +26,33 @@ def name_of(page):
     return f"{page.parent.name}/{page.stem}"
 
 
-@pytest.mark.usefixtures("flagged")
-@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(text_of(page))], ids=name_of)
-def test_a_pages_examples_run(page, tmp_path, monkeypatch, request):
-    monkeypatch.chdir(tmp_path)
-    assert main(["template", "ages.csv"]) == 0
-    if page.stem == "ices":
-        shutil.copytree(request.getfixturevalue("external") / "nscod", tmp_path, dirs_exist_ok=True)
-    for name, content in FILE.findall(text_of(page)):
+def run_examples(text):
+    for name, content in FILE.findall(text):
         Path(name).write_text(content, encoding="utf-8")
-    for language, code in EXAMPLE.findall(text_of(page)):
+    for language, code in EXAMPLE.findall(text):
         if language == "python":
             exec(code, {"__name__": "__main__"})
             continue
         for line in code.replace("\\\n", " ").splitlines():
             program, *words = shlex.split(line, comments=True)
             assert (program, main(words)) == ("safr", 0), line
+
+
+@pytest.mark.usefixtures("flagged")
+@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(text_of(page))], ids=name_of)
+def test_a_pages_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["template", "ages.csv"]) == 0
+    run_examples(ICES_SECTION.sub("", text_of(page)))
+
+
+@pytest.mark.usefixtures("flagged")
+def test_the_ices_examples_of_assessed_stock_run_on_north_sea_cod(external, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(external / "nscod", tmp_path, dirs_exist_ok=True)
+    (section,) = ICES_SECTION.findall(text_of(BOOK / "using/assessed_stock.md"))
+    run_examples(section)
+    assert Path("cod.html").exists()
 
 
 @pytest.mark.usefixtures("flagged")
