@@ -55,6 +55,13 @@ parts:
       - file: book/reference/command_line
       - file: book/reference/model
       - file: book/api/index
+        sections:
+          - file: book/api/data
+          - file: book/api/fitting
+          - file: book/api/one_sample
+          - file: book/api/simulation
+          - file: book/api/plots
+          - file: book/api/paper
   - caption: Back matter
     chapters:
       - file: book/back/glossary

@@ -18,6 +18,8 @@ _PLAIN = [
     (_END, ""),
     (r"(?s)```\{admonition\} ([^\n]*)\n(?::class: \w+\n)?(.*?)```", r"**\1**\n\2"),
     (r"(?s)```\{table\} ([^\n]*)\n(.*?)```", r"*\1*\n\n\2"),
+    (r"(?s)```\{eval-rst\}.*?```", "*The entries for this section are on the book's site.*"),
+    (r"\{(?:func|class|exc)\}`~([^`]*)`", r"`\1`"),
     (r"\{(?:doc|ref)\}`([^`]*?)\s*<[^`]*>`", r"*\1*"),
     (r"\{\w+\}`([^`]*)`", r"`\1`"),
 ]

@@ -6,6 +6,7 @@ the printing, since ``--builder pdfhtml`` downloads a browser of its own.
 
 import html
 from pathlib import Path
+from typing import Any
 from urllib.parse import urldefrag, urljoin
 
 import yaml
@@ -15,10 +16,21 @@ from book._tools.browser import browsing, find_chromium
 
 ROOT = Path(__file__).parents[2]
 SITE = ROOT / "_build" / "html"
-_TOC = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
-PAGES: list[str] = [_TOC["root"], *(chapter["file"] for part in _TOC["parts"] for chapter in part["chapters"])]
 # The page whose head loads every script that any chapter needs.
 _SHELL = "book/paper/hazard.html"
+
+
+def pages_of(part: dict[str, Any]) -> list[str]:
+    """The pages of one part of the table of contents: each chapter, followed by any sections beneath it."""
+    pages = []
+    for chapter in part["chapters"]:
+        pages.append(chapter["file"])
+        pages += [section["file"] for section in chapter.get("sections", [])]
+    return pages
+
+
+_TOC = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
+PAGES: list[str] = [_TOC["root"], *(page for part in _TOC["parts"] for page in pages_of(part))]
 
 
 def _parsed(path: str) -> BeautifulSoup:

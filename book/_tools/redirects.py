@@ -25,7 +25,7 @@ MOVED = {
     "book/further/surveys": "book/using/assessed_stock",
     "book/further/weibull": "book/companions/weibull",
     "book/howto/catch_curves": "book/using/one_sample",
-    "book/howto/cluster": "book/api/index#on-a-cluster",
+    "book/howto/cluster": "book/api/simulation#on-a-cluster",
     "book/howto/columns": "book/using/your_data#naming-columns",
     "book/howto/covariates": "book/using/your_data#using-covariates",
     "book/howto/flags": "book/using/checking#acting-on-a-flag",
@@ -67,7 +67,7 @@ MOVED = {
     "book/using/constants": "book/reference/model#model-constants",
     "book/using/course": "book/teaching/course",
     "book/using/glossary": "book/back/glossary#glossary",
-    "book/using/how_it_works": "book/api/index#how-a-fit-runs",
+    "book/using/how_it_works": "book/api/fitting#how-a-fit-runs",
     "book/using/notation": "book/back/glossary#notation",
     "book/using/own_data": "book/using/tutorial",
 }

@@ -15,15 +15,16 @@ import yaml
 
 import safr
 from book._tools.notebook import without_solutions
+from book._tools.pdf import pages_of
 from book._tools.redirects import MOVED
 
 ROOT = Path(__file__).parents[2]
 PARTS = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))["parts"]
-CHAPTERS = [chapter["file"] for part in PARTS if "numbered" in part for chapter in part["chapters"]]
+CHAPTERS = [page for part in PARTS if "numbered" in part for page in pages_of(part)]
 PROBLEMS = [page for page in CHAPTERS if Path(page).name == "problems"]
 LESSONS_IN_THE_MANUAL = ["book/using/assessed_stock", "book/using/checking"]
 TEACHING = [page for page in (*CHAPTERS, *LESSONS_IN_THE_MANUAL) if page not in (*PROBLEMS, "book/teaching/course")]
-MANUAL = [chapter["file"] for part in PARTS if "numbered" not in part for chapter in part["chapters"]]
+MANUAL = [page for part in PARTS if "numbered" not in part for page in pages_of(part)]
 PAGES = ["book/intro", *CHAPTERS, *MANUAL]
 # Other people may have linked to these.
 PUBLISHED = {

@@ -59,7 +59,7 @@ def test_every_public_name_has_an_example_and_is_on_the_api_page(root, module):
         thing = getattr(module, name)
         if callable(thing):
             assert ">>>" in inspect.getdoc(thing), name
-            assert re.search(rf":: {name}\b" if module is safr else f"automodule:: {module.__name__}\n", page), name
+            assert re.search(rf":: {module.__name__}\.{name}\b", page), name
 
 
 def test_the_readme_shows_todays_output(root):
