@@ -1,14 +1,7 @@
-"""Print every measurement. With --record, also rewrite the records that the book shows."""
+"""Print every measurement. With --record, also rewrite the records that the book's validation page reads."""
 
 import argparse
-import os
-import platform
-import re
 import warnings
-from pathlib import Path
-
-import numpy as np
-import pandas as pd
 
 import safr
 from benchmarks import (
@@ -20,6 +13,7 @@ from benchmarks import (
     one_sample,
     outliers,
     reading,
+    recording,
     stocks,
     tags,
     verdicts,
@@ -27,7 +21,6 @@ from benchmarks import (
 )
 from benchmarks.external import ABSENT
 
-RECORDS = Path(__file__).parent / "records"
 MEASURES = {
     "faults": ("Coverage on each test fishery", coverage.faults),
     "beyond": ("Coverage on shorter series, and under other faults", coverage.beyond),
@@ -45,6 +38,7 @@ MEASURES = {
     "stocks": ("M in other people's stocks", stocks.natural_mortality),
     "assessed": ("Mean F against official assessments", assessed.stock_by_stock),
     "assessed-summary": ("The same, in summary", assessed.summary),
+    "assessed-ratios": ("The same, as ratios for the book's figure", assessed.ratios),
     "verdicts-summary": ("The report's verdict on the assessed stocks", verdicts.summary),
     "verdicts": ("The same, for each stock with surveys", verdicts.with_surveys),
     "verdicts-catch-alone": ("The same, for each stock without", verdicts.catch_alone),
@@ -55,29 +49,13 @@ MEASURES = {
     "assessments": ("F by year against other assessments", stocks.fishing_mortality),
     "speed": ("Speed against the peer", measures.speed),
     "robust": ("The cost of a robust fit", measures.robust_cost),
-    "scaling": ("One plain fit, by the size of the table", measures.scaling),
+    "scaling": ("One fit of the cohort likelihood, by the size of the table", measures.scaling),
     "year-effects": ("The cost of year effects", measures.year_effects_cost),
     "covariates": ("The cost of two covariates", hazard_ratios.cost),
     "weibull": ("One Weibull fit, by the number of ages", measures.weibull),
     "reading": ("Reading a million fish", reading.reading),
     "commands": ("Whole jobs", measures.commands),
 }
-
-
-def _machine() -> str:
-    info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    return (
-        f"Measured on {os.cpu_count()} cores of {model[1] if model else platform.machine()} under {platform.system()}, "
-        f"with Python {platform.python_version()}, NumPy {np.__version__} and safr {safr.__version__}."
-    )
-
-
-def markdown(rows: measures.Rows) -> str:
-    table = pd.DataFrame(rows).map(lambda v: f"{v:.3g}" if isinstance(v, float) and abs(v) < 1e3 else v)
-    table = table.map(lambda v: f"{v:.0f}" if isinstance(v, float) else str(v)).replace("nan", "–")
-    lines = [list(table.columns), ["---:"] * table.shape[1], *table.to_numpy().tolist()]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def main() -> None:
@@ -93,12 +71,10 @@ def main() -> None:
         if not rows:
             print(f"{title}: skipped, as {ABSENT}.\n")
             continue
-        table = markdown(rows)
-        print(f"**{title}**\n\n{table}\n", flush=True)
+        print(f"**{title}**\n\n{recording.markdown(rows)}\n", flush=True)
         if args.record:
-            (RECORDS / f"{name}.md").write_text(f"{table}\n", encoding="utf-8")
-            (RECORDS / "machine.md").write_text(f"{_machine()}\n", encoding="utf-8")
-    print(_machine())
+            recording.write(name, rows)
+    print(recording.this_machine())
 
 
 if __name__ == "__main__":

@@ -91,13 +91,14 @@ def scored(folder: Path) -> dict[str, Any]:
     (scores, fit, ours) = compared(folder)
     official = official_series(folder)
     earlier = fitted(folder, fit.data.truncate(years=(None, ours.index[-1 - _PEELS])))[1].iloc[-1]
+    later = ours["estimate"].iloc[-1 - _PEELS]
     ssb = fit.spawning_biomass().estimates["estimate"]
     return {
         "stock": folder.name,
         "guided": "yes" if folder in folders() else "no",
         "surveys": len(fit.data.surveys),
         **scores,
-        "holds": "yes" if earlier["lower"] <= ours["estimate"].iloc[-1 - _PEELS] <= earlier["upper"] else "no",
+        "shorter fit covers": "yes" if earlier["lower"] <= later <= earlier["upper"] else "no",
         "SSB r": ssb.apply(np.log).corr(official["SSB"].apply(np.log)) if "SSB" in official else np.nan,
         "flags": ", ".join(sorted(fit.flags)) or "none",
     }
@@ -112,6 +113,29 @@ def stock_by_stock() -> Rows:
     table = _scores().round(2)
     in_order = table.sort_values("surveys", key=lambda surveys: surveys == 0, kind="stable") if len(table) else table
     return [{str(name): value for name, value in row.items()} for _, row in in_order.iterrows()]
+
+
+def ratios() -> Rows:
+    """Our mean F over the official one: its spread over the years, and its interval in the last year."""
+    rows = []
+    for folder in all_folders():
+        official = official_series(folder)["F"].dropna()
+        ours = compared(folder)[2].reindex(official.index)
+        ratio = ours.div(official, axis=0)
+        rows.append(
+            {
+                "stock": folder.name,
+                "name": _about(folder)["title"],
+                "lowest": ratio["estimate"].min(),
+                "lower quartile": ratio["estimate"].quantile(0.25),
+                "median": ratio["estimate"].median(),
+                "upper quartile": ratio["estimate"].quantile(0.75),
+                "highest": ratio["estimate"].max(),
+                "last year's lower limit": ratio["lower"].iloc[-1],
+                "last year's upper limit": ratio["upper"].iloc[-1],
+            }
+        )
+    return rows
 
 
 def in_summary(scores: pd.DataFrame) -> dict[str, Any]:
@@ -138,8 +162,8 @@ def summary() -> Rows:
     }
     for name, part in parts.items():
         if len(part):
-            holds = (part["holds"] == "yes").mean()
-            rows.append({"data": name, "stocks": len(part), **in_summary(part), "holds": holds})
+            covers = (part["shorter fit covers"] == "yes").mean()
+            rows.append({"data": name, "stocks": len(part), **in_summary(part), "shorter fit covers": covers})
     return rows
 
 

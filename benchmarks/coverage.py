@@ -28,11 +28,11 @@ def _width(study: pd.DataFrame) -> float:
 
 
 def row(name: str, seed: int, settings: dict[str, Any], years: int = 25, fits: int = FITS, **options: Any) -> Rows:
-    plain = _study(seed, settings, years, fits, options=options)
+    cohort = _study(seed, settings, years, fits, options=options)
     robust = _study(seed, settings, years, fits, options=options, robust=True)
     found = {
-        "plain: covers M": _covers(plain, "M"),
-        "plain: width": _width(plain),
+        "cohort: covers M": _covers(cohort, "M"),
+        "cohort: width": _width(cohort),
         "covers M": _covers(robust, "M"),
         "covers F": _covers(robust, "F"),
         "bias of M": round((robust["M"] - robust["true_M"]).median(), 3) + 0.0,

@@ -93,13 +93,13 @@ def year_effects_cost() -> Rows:
     rows = []
     for sigma in 0, 0.2:
         tables = _tables(populations=4, sigma=sigma)
-        plain, effects = (1e3 * seconds_for(partial(_fit_each, tables, on)) / len(tables) for on in (False, True))
-        rows.append({"true σ": sigma, "plain ms": plain, "year effects ms": effects, "ratio": effects / plain})
+        cohort, effects = (1e3 * seconds_for(partial(_fit_each, tables, on)) / len(tables) for on in (False, True))
+        rows.append({"true σ": sigma, "cohort ms": cohort, "year effects ms": effects, "ratio": effects / cohort})
     return rows
 
 
 def robust_cost() -> Rows:
-    """Each job in turn with the peer's plain fits, so that both meet the same load."""
+    """Each job in turn with the peer's cohort fits, so that both meet the same load."""
     name, peer = best_peer()
     peers_tables = [np.column_stack([np.asarray(data.effort), data.counts]) for data in _tables(populations=8)]
 
@@ -131,7 +131,7 @@ def robust_cost() -> Rows:
         {
             "fit": job,
             "ms": np.median(own),
-            f"plain fits of {name}": np.median(own / times[:, 0]),
+            f"cohort fits of {name}": np.median(own / times[:, 0]),
             "peak MB": peak_memory(partial(work, tables[:1], options)),
         }
         for (job, (tables, options)), own in zip(jobs.items(), times.T[1:], strict=True)

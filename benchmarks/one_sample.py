@@ -105,7 +105,7 @@ def keyed_curves() -> Rows:
 
 
 def keyed_fits() -> Rows:
-    """M from a plain fit to 15 years of the clean fishery, with 3,000 fish measured and 10 aged a class each year."""
+    """The cohort likelihood's M from 15 clean years, each with 3,000 fish measured and 10 aged in each class."""
     truth = []
     found = dict[str, list[pd.Series]]()
     for seed in range(SAMPLES):

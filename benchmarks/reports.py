@@ -17,8 +17,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 import safr
-from benchmarks import external
-from benchmarks.__main__ import RECORDS, markdown
+from benchmarks import external, recording
 from safr._cli import THREAD_LIMITS
 
 HERE = Path(__file__).parents[1]
@@ -104,7 +103,7 @@ def main() -> None:
     parser.add_argument("--years", type=int, default=100, help="of the simulated table")
     parser.add_argument("--ages", type=int, default=40, help="of the simulated table")
     parser.add_argument("--rounds", type=int, default=_ROUNDS, help="of the cod's report")
-    parser.add_argument("--record", action="store_true", help="rewrite the record that the book shows")
+    parser.add_argument("--record", action="store_true", help="rewrite the record")
     args = parser.parse_args()
     other = args.other.resolve()
     if not (other / "safr" / "__main__.py").exists():
@@ -121,10 +120,9 @@ def main() -> None:
         _write_table(folder / "ages.csv", args.years, args.ages)
         costs = _compare(other, folder, ["ages.csv"], page, rounds=1)
         rows.append({"report": f"{args.years} years, {args.ages} ages", **costs})
-    table = markdown(rows)
-    print(table)
+    print(recording.markdown(rows))
     if args.record:
-        (RECORDS / "reports.md").write_text(f"{table}\n", encoding="utf-8")
+        recording.write("reports", rows)
 
 
 if __name__ == "__main__":

@@ -21,13 +21,13 @@ def natural_mortality() -> Rows:
         data = external.read(name)
         if data.effort is None:
             continue
-        plain = safr.fit(data)
+        cohort = safr.fit(data)
         robust = safr.fit(data, robust=True)
         rows.append(
             {
                 "stock": name,
                 "reference M": stock.reference_m,
-                "plain M": _with_interval(plain.estimates.loc["M"]),
+                "cohort M": _with_interval(cohort.estimates.loc["M"]),
                 "robust M": _with_interval(robust.estimates.loc["M"]),
                 "robust Z": _with_interval(robust.estimates.loc["Z"]),
                 "curve": robust.selectivity,

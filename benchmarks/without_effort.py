@@ -16,8 +16,8 @@ _YEARS = 25
 _FOLLOWED = 40
 _AGED = 800
 MEAN_AGES = (3, 5)
-# An interval is wild if it spans more than this factor before the last five years.
-_WILD = 20
+# We count the fits with an interval that spans more than this factor before the last five years.
+_USELESS_SPAN = 20
 # Its prior has a median M of 0.3, as the ordinary scenario has.
 _MAX_AGE = 18
 #: Whether selectivity is domed, and the oldest age that the survey counts.
@@ -63,7 +63,7 @@ def scored(data: safr.CatchAtAge, truth: pd.Series, **options: Any) -> dict[str,
         "bias": (found["estimate"] / truth - 1).median(),
         "upper over lower": span.median(),
         "the last year's": span.iloc[-1],
-        "wild": span.iloc[:-5].max() > _WILD,
+        "over twentyfold": span.iloc[:-5].max() > _USELESS_SPAN,
         "patterned": "patterned" in fit.flags,
         "imprecise": "imprecise" in fit.flags,
         "not converged": "not_converged" in fit.flags,

@@ -173,7 +173,7 @@ def test_the_default_curve_suits_the_data():
 @pytest.mark.parametrize("seed", range(10))
 def test_no_interval_is_wild_with_the_catch_alone(seed):
     data, m, truth = without_effort.stock(seed, False, None)
-    assert not without_effort.scored(data, truth, fixed={"M": m}, selectivity="logistic")["wild"]
+    assert not without_effort.scored(data, truth, fixed={"M": m}, selectivity="logistic")["over twentyfold"]
 
 
 def test_an_m_too_high_for_the_data_is_flagged_and_its_intervals_stay_finite(fishery):
