@@ -39,11 +39,14 @@ def _write_notebooks(app: Sphinx, page: str, doctree: nodes.document) -> dict[st
     if not executed.exists():
         return {}
     text = executed.read_text(encoding="utf-8")
+    chapter = json.loads(text)
+    # Such a page reads files that the wheel lacks, so its notebook would fail.
+    if chapter["metadata"].get("needs_repository"):
+        return {}
     paths = {"Notebook": f"_sources/{page}.ipynb"}
     if "{solution-start}" in text:
         paths["With solutions"] = f"_sources/{page}_solutions.ipynb"
     first = install_cell(safr.__version__, WHEEL, app.config.html_baseurl)
-    chapter = json.loads(text)
     folder = Path(app.srcdir, page).parent
     spell = partial(spelt_out, env=app.env, page=page)
     for name, path in paths.items():

@@ -113,7 +113,7 @@ def test_no_cell_needs_a_name_from_a_solution(page):
     assert not ruff_finds(code(without_solutions(source(page))), "F821")
 
 
-@pytest.mark.parametrize("page", NOTEBOOKS)
+@pytest.mark.parametrize("page", [page for page in NOTEBOOKS if "needs_repository: true" not in source(page)])
 def test_a_notebook_imports_only_what_the_wheel_installs(page):
     dependencies = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
     installed = {"safr", "IPython", *sys.stdlib_module_names, *(re.match(r"\w+", name)[0] for name in dependencies)}
