@@ -19,7 +19,9 @@ class DataError(ValueError):
 
 
 class FitWarning(UserWarning):
-    """Issued once for each fit that is flagged. ``fit.flags`` has the flags, and ``fit.summary()`` says what to try.
+    """Issued once for each fit that has a flag, which is a reason not to trust its estimates.
+
+    The fit keeps its flags in ``fit.flags``, and ``fit.summary()`` says what each one means and what to try.
 
     Examples
     --------
@@ -34,7 +36,9 @@ class FitWarning(UserWarning):
 
 
 class DataWarning(UserWarning):
-    """Issued when the data may not be what they were taken for. The table keeps the same words in its ``warnings``.
+    """Issued when safr may have misread the data, or finds a value that looks wrong.
+
+    The table keeps the same message in its ``warnings``, so that you can read it later.
 
     Examples
     --------

@@ -88,13 +88,15 @@ def check_fit(data: CatchAtAge, selectivity: CurveChoice, **options: Any) -> lis
 class LikelihoodFit(Result):
     """The part that ``Fit`` and ``CohortFit`` share."""
 
-    #: −log L, without the multinomial constant or any prior.
+    #: The negative log-likelihood, −log L, without the multinomial constant or any prior.
     nll: float
-    #: 2·nll + 2 for each estimated parameter.
+    #: Akaike's information criterion, which is twice ``nll`` plus twice the number of estimated parameters.
     aic: float
-    #: Reasons for doubt: not_converged, at_bound, not_separable, overdispersed, patterned and imprecise.
+    #: The reasons not to trust this fit, as a set of names. The possible flags are ``not_converged``, ``at_bound``,
+    #: ``not_separable``, ``overdispersed``, ``patterned`` and ``imprecise``. The summary explains each one raised.
     flags: set[str]
-    #: Pearson's χ² per degree of freedom, over cells that expect more than 5 fish. Near 1 is a good fit.
+    #: Pearson's χ² divided by its degrees of freedom, over the cells whose expected count is above 5. It is near 1 if
+    #: the counts vary as much as the model expects, and larger if they vary more.
     dispersion: float
     #: How many parameters were estimated.
     parameters: int
@@ -141,10 +143,11 @@ class LikelihoodFit(Result):
         return self._inference if kept == self.fixed else self._inference.of(self._unfixed.fixing(kept))
 
     def profile(self, parameter: str, *, values: ArrayLike | None = None) -> Profile:
-        """−log L along one parameter, with all the others fitted again at each of its values.
+        """The profile likelihood of one parameter, as a :class:`Profile`.
 
-        The 95% interval holds the values at which −log L is less than 1.92 above its least. A fixed parameter is set
-        free first, so the profile shows what the data say about it.
+        The parameter is held at each of a series of values, and all the other parameters are fitted again. The 95%
+        confidence interval holds the values at which −log L is less than 1.92 above its minimum. You can also profile a
+        parameter that the fit held fixed, to see what the data say about it.
 
         Parameters
         ----------
@@ -197,11 +200,12 @@ def _warn_if_flagged(fit: LikelihoodFit) -> None:
 
 
 class Fit(LikelihoodFit):
-    """The result of :func:`fit`.
+    """The result of :func:`fit`. Like every :class:`Result`, it has ``estimates`` and ``notes``.
 
-    ``estimates`` has rows M, q (per unit of your effort), Z (the mean over years, for fully selected fish)
-    and the selectivity parameters. A robust fit has the mean F too, and each covariate has a row such as
-    ``F: closure`` for its coefficient β. A fixed parameter has no standard error.
+    ``estimates`` has rows for the natural mortality M, the catchability q, the total mortality Z and the parameters of
+    selectivity. q is per unit of your effort, and Z is the mean over the years for fully selected fish. A robust fit
+    also has a row for the mean F. Each covariate has a row for its coefficient β, with a name such as ``F: closure``. A
+    fixed parameter has no standard error.
 
     Examples
     --------
@@ -214,24 +218,26 @@ class Fit(LikelihoodFit):
 
     #: The fit's own copy of the table that was fitted.
     data: CatchAtAge
-    #: The curve's name, such as ``plateau:4``.
+    #: The name of the selectivity curve that was fitted, such as ``plateau:4``.
     selectivity: str
 
-    #: What a robust fit found of each kind of noise. None for any other fit.
+    #: The process and observation errors that a robust fit estimated, as a :class:`Noise`. It is None for other fits.
     noise: Noise | None
-    #: Each survey's index as it was used, years × the catch's ages. An index without ages has one column.
+    #: Each survey's index as it was fitted, by the survey's name. Each is a table of years × the ages of the catch, or
+    #: has one column if the index has no ages.
     survey_observed: dict[str, pd.DataFrame]
-    #: The fitted values of each index, in the same shape and units.
+    #: The fitted values of each survey's index, in the shape and units of ``survey_observed``.
     survey_expected: dict[str, pd.DataFrame]
-    #: Their residuals, in standard deviations of the fitted noise.
+    #: The residuals of each survey's index, in units of their estimated standard deviation.
     survey_residuals: dict[str, pd.DataFrame]
-    #: Where M has a prior, the share of its variance (in the log) that the data removed. Otherwise None.
+    #: The proportion of the prior variance of log M that the data removed. Near 0, the estimate of M only repeats the
+    #: prior. It is None if M has no prior.
     variance_removed: float | None
-    #: Whether the samples were tied to the catch.
+    #: Whether each year's sample was weighted by that year's catch.
     weighted: bool
-    #: Whether a plus group was treated as one cohort's.
+    #: Whether the fish in the plus group were treated as if they all belonged to one cohort.
     approximates_plus_group: bool
-    #: Every warning about the data: the table's own, and any that the fit adds, such as one for each outlier.
+    #: Every warning about the data. These are the table's warnings and any that the fit adds, such as for an outlier.
     warnings: tuple[str, ...]
 
     def __init__(self, fit: TableFit) -> None:
@@ -295,7 +301,7 @@ class Fit(LikelihoodFit):
 
     @property
     def covariates(self) -> dict[str, pd.DataFrame]:
-        """For F and for M, any covariates on that rate, with a row for each of the table's years.
+        """The covariates that were fitted, as a table by year under the key ``"F"`` or ``"M"``.
 
         Examples
         --------
@@ -313,10 +319,11 @@ class Fit(LikelihoodFit):
 
     @property
     def selectivity_choice(self) -> pd.DataFrame | None:
-        """With ``selectivity="auto"``, a row for each curve that it chose from, the best first. Otherwise None.
+        """A table of the curves that ``selectivity="auto"`` chose from, with the best first.
 
-        The curves are ranked by QAIC = 2·(−log L)/ĉ + 2·parameters, where ĉ is the dispersion of the closest fit
-        and at least 1. A robust fit uses AIC. Reading this for the first time fits every curve again.
+        It is None if you chose the curve yourself. The curves are ranked by QAIC = 2·(−log L)/ĉ + 2·parameters. Here ĉ
+        is the dispersion of the curve that fits most closely, or 1 if that dispersion is below 1. A robust fit ranks
+        them by AIC. The first use of this attribute is slow, because it fits every curve again.
 
         Examples
         --------
@@ -354,8 +361,8 @@ class Fit(LikelihoodFit):
         Parameters
         ----------
         ages
-            The first and last age, such as ``(3, 6)``, over which any F that a note quotes for one year is
-            averaged. By default it is that of fully selected fish.
+            The first and last age, such as ``(3, 6)``, over which to average F when a note quotes it for one year. By
+            default the notes quote the F of fully selected fish.
 
         Examples
         --------
@@ -399,10 +406,10 @@ class Fit(LikelihoodFit):
 
     @property
     def probabilities(self) -> pd.DataFrame:
-        """The chance that a sampled fish of a cohort is in each of its cells. Each diagonal sums to 1.
+        """The probability that a sampled fish of a cohort was caught in each cell, as years × ages.
 
-        It is the chance of surviving to that cell and being caught in it, over the sum of those chances in all of
-        the cohort's sampled cells.
+        It is the chance of surviving to that cell and being caught in it, divided by the sum of those chances over all
+        of the cohort's sampled cells. Each diagonal therefore sums to 1.
 
         Examples
         --------
@@ -420,7 +427,10 @@ class Fit(LikelihoodFit):
 
     @property
     def expected(self) -> pd.DataFrame:
-        """The fitted counts: each cohort's total times its probabilities, or for a robust fit each year's.
+        """The fitted counts, as years × ages.
+
+        Under the cohort likelihood, they are each cohort's total count multiplied by its ``probabilities``. In a robust
+        fit, they are each year's total count multiplied by that year's fitted proportions at age.
 
         Examples
         --------
@@ -435,10 +445,11 @@ class Fit(LikelihoodFit):
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """Pearson residuals, (observed − expected)/√expected.
+        """The standardised differences between the observed and the fitted counts, as years × ages.
 
-        For a robust fit, each count's distance from what all the others predict, in standard deviations of
-        the fitted noise.
+        Under the cohort likelihood they are Pearson residuals, (observed − expected)/√expected. In a robust fit, each
+        count is compared with the value that all the other counts predict for it, and the difference is divided by its
+        estimated standard deviation.
 
         Examples
         --------
@@ -458,8 +469,8 @@ class Fit(LikelihoodFit):
         Parameters
         ----------
         ages
-            The first and last age, such as ``(3, 6)``, over which the rates are averaged. By default they are those
-            of fully selected fish.
+            The first and last age, such as ``(3, 6)``, over which the mortality rates are averaged. By default the
+            rates are those of fully selected fish.
 
         Examples
         --------
@@ -477,9 +488,10 @@ class Fit(LikelihoodFit):
     def hazard_ratios(self) -> Result:
         """The factor exp(β) by which a rise of 1 in each covariate multiplies F or M (Cox 1972).
 
-        The rows have names such as ``F: closure``. Each interval is symmetric in the log, and the further column
-        ``p_value`` is the two-sided Wald test of a ratio of 1. Trust that test only in a robust fit, which judges a
-        covariate against the stock's own changes from year to year. The notes say what each ratio means.
+        The rows have names such as ``F: closure``, and the notes say what each ratio means. Each confidence interval is
+        symmetric on the log scale. The extra column ``p_value`` is from the two-sided Wald test that the ratio is 1.
+        Trust that test only in a robust fit, because only a robust fit allows for the changes in mortality that happen
+        from year to year without any covariate.
 
         Examples
         --------
@@ -494,9 +506,9 @@ class Fit(LikelihoodFit):
         return schedules.hazard_ratios(self._inference, robust=self.noise is not None)
 
     def selectivity_at_age(self) -> Result:
-        """The fitted selectivity, indexed by age, or by pattern and age when there are several.
+        """The fitted selectivity at each age, which is F at that age divided by the F of fully selected fish.
 
-        Selectivity is the F at an age over the F of fully selected fish.
+        The rows are indexed by age. If fleets or periods have separate curves, they are indexed by curve and age.
 
         Examples
         --------
@@ -509,7 +521,9 @@ class Fit(LikelihoodFit):
         return schedules.selectivity(self._inference, self.data.counts.columns)
 
     def recruitment(self) -> Stock:
-        """The fish entering the table's first age in each year. It is the first age of :meth:`numbers`.
+        """The number of fish that enter the table's first age in each year, as a :class:`Stock`.
+
+        These are the values of :meth:`numbers` at the first age.
 
         Examples
         --------
@@ -522,10 +536,11 @@ class Fit(LikelihoodFit):
         return Abundance(self._fit).recruitment()
 
     def numbers(self) -> Stock:
-        """The fish alive at the start of each year, indexed by year and age.
+        """The number of fish alive at the start of each year, as a :class:`Stock` indexed by year and age.
 
-        Under the cohort likelihood, a cohort's size is its catch over its fitted chance of being caught, and it then
-        falls by exp(−Z) each year. A robust fit estimates each cohort's size with the rest of its model.
+        Under the cohort likelihood, a cohort's initial size is its catch divided by its fitted chance of being caught.
+        The cohort then shrinks by the factor exp(−Z) each year. A robust fit estimates the size of each cohort together
+        with its other parameters.
 
         Examples
         --------
@@ -538,9 +553,10 @@ class Fit(LikelihoodFit):
         return Abundance(self._fit).numbers()
 
     def biomass(self) -> Stock:
-        """The weight of the stock at the start of each year: the sum over the table's ages of numbers × weight.
+        """The weight of the stock at the start of each year, as a :class:`Stock`.
 
-        The table must have ``stock_weights`` or ``weight_at_age``.
+        It is the sum over the table's ages of numbers × weight, so the table must have ``stock_weights`` or
+        ``weight_at_age``.
 
         Examples
         --------
@@ -555,9 +571,10 @@ class Fit(LikelihoodFit):
         return Abundance(self._fit).biomass()
 
     def spawning_biomass(self) -> Stock:
-        """The weight of the mature fish (SSB) at the start of each year, before any of that year's deaths.
+        """The weight of the mature fish (SSB) at the start of each year, as a :class:`Stock`.
 
-        It is the sum over ages of numbers × weight × maturity, so the table must have weights and ``maturity``.
+        It is the sum over ages of numbers × weight × maturity, before any of that year's deaths. The table must have
+        weights and ``maturity``.
 
         Examples
         --------
@@ -575,17 +592,17 @@ class Fit(LikelihoodFit):
     def retrospective(self, *, peels: int | None = None, ages: tuple[float, float] | None = None) -> Retrospective:
         """Fit the same model again with the last years left out, to see how much later data revise an estimate.
 
-        Mohn's ρ (Mohn 1999) is the mean relative difference between a shorter fit's last year and the full fit's
-        value for that year.
+        The result is a :class:`Retrospective`. It includes Mohn's ρ (Mohn 1999), the mean relative difference between a
+        shortened fit's estimate for its last year and the full fit's estimate for the same year.
 
         Parameters
         ----------
         peels
-            How many shorter fits to make. Each has one sampled year fewer than the last. By default there are five,
-            or as many as leave three sampled years.
+            The number of shortened fits to make. Each has one sampled year fewer than the one before. By default there
+            are five, or fewer if that would leave less than three sampled years.
         ages
-            The first and last age, such as ``(3, 6)``, over which the rates are averaged. By default they are those
-            of fully selected fish.
+            The first and last age, such as ``(3, 6)``, over which the mortality rates are averaged. By default the
+            rates are those of fully selected fish.
 
         Examples
         --------
@@ -598,18 +615,22 @@ class Fit(LikelihoodFit):
         return retrospective(self._fit, peels, ages)
 
     def sensitivity(self, *, ages: tuple[float, float] | None = None) -> pd.DataFrame:
-        """M, mean F and mean Z with their intervals and flags, under each model that a reviewer would try.
+        """Fit other plausible models to the same data, and return a table of the mortality that each one estimates.
 
-        The rows are this fit; other selectivity curves; no youngest age; no oldest age; M falling with age, quoted
-        at the mean age of the fish; and drift in the surveys' catchability. A fixed M is also moved by a quarter
-        each way. The columns are like ``M``, ``M_lower`` and ``M_upper``, and ``last_F`` is the last year's F.
-        ``rejected`` is empty for a plausible model, and otherwise says why it is not.
+        The first row is this fit. The other rows each change one assumption. They use another selectivity curve, leave
+        out the youngest age, leave out the oldest age, let M fall with age, or let the surveys' catchability drift.
+        When M falls with age, the table gives M at the mean age of the fish. If you fixed M, two more rows raise and
+        lower it by a quarter.
+
+        The columns give M, the mean F and the mean Z with their confidence limits, under names such as ``M``,
+        ``M_lower`` and ``M_upper``, and each fit's flags. ``last_F`` is F in the last year. ``rejected`` is empty if
+        the model is plausible, and otherwise gives the reason for rejecting it.
 
         Parameters
         ----------
         ages
-            The first and last age, such as ``(3, 6)``, over which ``last_F`` is averaged. By default it is that of
-            fully selected fish.
+            The first and last age, such as ``(3, 6)``, over which ``last_F`` is averaged. By default ``last_F`` is the
+            F of fully selected fish.
 
         Examples
         --------
@@ -627,8 +648,8 @@ class Fit(LikelihoodFit):
         Parameters
         ----------
         ages
-            The first and last age, such as ``(3, 6)``, over which the mortality rates are averaged. By default they
-            are those of fully selected fish.
+            The first and last age, such as ``(3, 6)``, over which the mortality rates are averaged. By default the
+            rates are those of fully selected fish.
         figure
             The Matplotlib figure to draw on. By default a new one is made.
 
@@ -705,66 +726,76 @@ def fit(
     covariates: Mapping[str, pd.Series | pd.DataFrame] | None = None,
     n_jobs: int = 1,
 ) -> Fit:
-    """Estimate natural mortality, catchability and selectivity by maximum likelihood.
+    """Estimate natural mortality, catchability and selectivity by maximum likelihood, and return a :class:`Fit`.
 
-    A fish of age j in year i dies at the rate M + q·effort[i]·s[j]. The likelihood is that of the years in
-    which each cohort's fish were caught, so recruitment need not be estimated. A fit that cannot be
-    trusted has ``flags``, and issues one :class:`FitWarning`. A robust fit also issues a :class:`DataWarning` for
-    each outlier, and keeps it in ``warnings``.
+    A fish of age j in year i dies at the rate M + q·effort[i]·s[j], where q is the catchability and s is the
+    selectivity. By default safr uses the cohort likelihood. This describes how the sampled fish of each cohort are
+    spread over the years, so recruitment need not be estimated.
+
+    A fit that cannot be trusted has ``flags``, and issues one :class:`FitWarning`. A robust fit also issues a
+    :class:`DataWarning` for each outlier, and keeps the message in its ``warnings``.
 
     Parameters
     ----------
     data
         The table of catch at age, with any effort, catch, fleets and surveys. The fit keeps its own copy.
     selectivity
-        ``"logistic"``, 1/(1 + exp(alpha − beta·(age + 1))); ``"dome"``, two half bell curves of widths
-        ``left`` and ``right`` about a ``peak``; ``"plateau:4"``, values s1, s2, … up to age 4 and then 1;
-        ``"free"``, a value for every group; known values; a subclass of :class:`Curve`; or ``"auto"``, the
-        best of the logistic, the dome and the plateaus. A robust fit's ``"auto"`` is ``"free"`` if there are surveys,
-        and has no dome if there are neither surveys nor effort.
+        The form of the selectivity curve. ``"logistic"`` is 1/(1 + exp(alpha − beta·(age + 1))). ``"dome"`` joins two
+        half bell curves, of widths ``left`` and ``right``, at a ``peak``. ``"plateau:4"`` estimates a value (s1, s2, …)
+        for each age below 4, and fixes the selectivity at 1 from age 4 on. ``"free"`` estimates a value for every age
+        group. You can also give the known value at each age, or a subclass of :class:`Curve`. The default, ``"auto"``,
+        chooses the best of the logistic, the dome and the plateaus. In a robust fit, ``"auto"`` uses ``"free"`` if
+        there are surveys, and does not try the dome if there are neither surveys nor effort.
     fixed
-        Parameters to fix at given values, by their names in ``estimates``. M may also be a Series by age,
-        a DataFrame of years × ages, or the name of a file of either.
+        The parameters to hold at given values, by their names in ``estimates``, as in ``{"M": 0.2}``. M may also be a
+        Series by age, a DataFrame of years × ages, or the name of a file that holds either.
     prior
-        ``{"M": (mean, cv)}`` gives M a lognormal prior, as from :func:`longevity_prior` or :func:`fit_tags`.
+        A lognormal prior on M, as ``{"M": (mean, cv)}``, where cv is the coefficient of variation.
+        :func:`longevity_prior` and :meth:`TagFit.prior` each return such a pair.
     weighted
-        Weight each year's sample by its catch. Turn this off only if sample sizes already follow the catch.
+        Whether to weight each year's sample by that year's catch. Turn this off only if the sample sizes are already
+        proportional to the catch.
     year_effects
-        Let catchability vary at random from year to year, with a standard deviation ``sigma`` of its log.
+        Whether to let catchability vary at random from year to year. The fit then estimates ``sigma``, the standard
+        deviation of log catchability.
     robust
-        Fit the state-space model, which estimates its own process and observation errors: use this for real data.
-        It uses any surveys, and needs no effort if M has a prior or is fixed. Its −log L has the random effects
-        integrated out, and compares only with other robust fits.
+        Whether to fit the state-space model, which estimates the process and observation errors along with mortality.
+        Use it for real data. It uses any surveys, and it needs no effort if M is fixed or has a prior. Its likelihood
+        averages over the random effects, so its −log L and AIC can be compared only with those of other robust fits.
     M_shape
-        Values by age. M at each age is M times these, as from :func:`lorenzen`.
+        The relative natural mortality at each age, such as :func:`lorenzen` returns. The natural mortality at an age is
+        then M multiplied by the value for that age.
     total_only
-        Estimate one Z for all years instead of M and q. This needs no effort.
+        Whether to estimate a single total mortality Z for all years, instead of M and q. This needs no effort.
     shared_q
-        Give all the fleets one catchability, which suits only efforts that are in the same unit. By default each
-        fleet has its own.
+        Whether all the fleets have the same catchability, which makes sense only if their efforts are in the same unit.
+        By default each fleet has its own catchability.
     shared_selectivity
-        Give all the fleets one selectivity, as is the default. If this is false, each has its own parameters for the
-        same kind of curve.
+        Whether all the fleets have the same selectivity, as they do by default. If this is false, each fleet has its
+        own parameters for the same kind of curve.
     weight_fleets_together
-        Make each fleet's share of the weighted sample its share of the catch. By default a fleet keeps its
-        own sample size, as in Kienzle (2016), which suits fleets sampled at about the same rate.
+        Whether to rescale the fleets' samples so that each fleet's sample is proportional to its catch. By default each
+        fleet keeps its own sample size, as in Kienzle (2016). The default suits fleets that are sampled at about the
+        same rate.
     selectivity_changes
         The years in which a new selectivity begins. Each period has its own parameters for the same kind of curve.
     approximate_plus_group
-        Treat a plus group as the last cell of one cohort, as Kienzle (2016) does. That biases M. By default
-        its fish count in each year's catch but in no cohort, which is exact.
+        Whether to treat all the fish in a plus group as members of one cohort, as Kienzle (2016) does. This biases M,
+        because the group really mixes several cohorts. By default the plus group counts towards each year's catch but
+        is left out of every cohort, which avoids the bias.
     survey_changes
-        By survey, the years in which a new catchability begins, as ``{"spring": [2009]}``. Otherwise it is constant.
+        For each survey, the years in which its catchability changes, as in ``{"spring": [2009]}``. By default a
+        survey's catchability is constant.
     covariates
-        Yearly values x that multiply F or M by exp(β·x), as ``{"F": closure, "M": temperature}``. Each is a named
-        Series, or a DataFrame with a column for each covariate, indexed by year. One on F acts on every fleet.
-        M and q, whether estimated or given, are then the values where every covariate is 0. See
-        :meth:`Fit.hazard_ratios`.
+        Yearly values x that multiply F or M by exp(β·x), as in ``{"F": closure, "M": temperature}``. Give a named
+        Series, or a DataFrame with a column for each covariate, indexed by year. A covariate on F acts on every fleet.
+        M and q, whether estimated or given, are then the values when every covariate is 0. :meth:`Fit.hazard_ratios`
+        reports the effects.
     n_jobs
-        The most processes that may share the work of a large robust fit, or −1 for one a core. They try its curves,
-        and later make the refits for its profile, sensitivity table, retrospective and report. A small table, or a
-        :class:`Curve` of your own, is always fitted in this process. The number can change about the eighth digit of
-        a result, unless Python was started with ``OMP_NUM_THREADS=1``.
+        The greatest number of processes to use for a large robust fit, or −1 to use every core. The processes try the
+        selectivity curves, and later make the refits for a profile, a sensitivity table, a retrospective analysis or a
+        report. A small table, or a :class:`Curve` of your own, is always fitted in one process. The number of processes
+        can change a result in about its eighth digit, unless Python was started with ``OMP_NUM_THREADS=1``.
 
     Examples
     --------
@@ -811,7 +842,10 @@ def fit(
 
 
 class CohortFit(LikelihoodFit):
-    """The result of :func:`fit_cohort`. Its ``estimates`` have the row Z, and also M and q if effort was given.
+    """The result of :func:`safr.fit_cohort`.
+
+    Its ``estimates`` have a row for Z, and also rows for M and q if effort was given. It also has ``nll``, ``aic``,
+    ``flags`` and the method ``profile``, which are described under :class:`safr.Fit`.
 
     Examples
     --------
@@ -836,22 +870,24 @@ def fit_cohort(
     widths: ArrayLike | None = None,
     fixed: Mapping[str, float] | None = None,
 ) -> CohortFit:
-    """Estimate one cohort's mortality: Z under a constant hazard, or M and q when effort is given.
+    """Estimate the mortality of one cohort from its counts at age, and return a :class:`CohortFit`.
 
-    The hazard is M + q·effort, and the likelihood is conditional on being caught at the ages used.
+    Without effort, the total mortality Z is taken to be constant, and only Z is estimated. With effort, the hazard is M
+    + q·effort, and M and q are estimated. The likelihood is conditional on a fish being caught at one of the ages used.
 
     Parameters
     ----------
     counts
-        Fish by age, the lower edge of each group. NaN is an age that was not sampled.
+        The number of fish in each age group, as a Series or a mapping by age. Label each group by its youngest age. NaN
+        marks an age that was not sampled.
     effort
-        The effort per year that the cohort met at each age.
+        The fishing effort per year while the cohort was at each age.
     plus_group
         Whether the oldest group holds all older fish too.
     ages
         The first and last age to use. Younger fish are often not fully selected.
     widths
-        The groups' widths in years, when they are not the gaps between the ages.
+        The width of each age group in years. By default a group reaches to the next age.
     fixed
         Parameters to fix at given values, by their names in ``estimates``, as in ``{"M": 0.2}``.
 
@@ -887,17 +923,18 @@ def fit_cohort(
 
 
 def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
-    """A table of fits to the same data by AIC = 2·(−log L) + 2·parameters, the best first.
+    """Rank fits to the same data by AIC = 2·(−log L) + 2·parameters, in a table with the best fit first.
 
-    Fits to different data, or weighted differently, are refused. So is a robust fit beside any other kind, and a
-    robust fit that is given M beside one that estimates it, or that has other covariates: test those with
-    :meth:`Fit.hazard_ratios`. Between other robust fits AIC is approximate: ignore a unit or two.
+    Fits whose likelihoods cannot be compared are refused. The fits must have the same data and the same weighting, and
+    either all of them or none must be robust. Robust fits must also have the same covariates, and a robust fit that is
+    given M cannot be compared with one that estimates M. To test a covariate in a robust fit, use
+    :meth:`Fit.hazard_ratios`. The AIC of a robust fit is approximate, so ignore a difference of one or two units.
 
     Parameters
     ----------
     fits
-        Results of :func:`fit`. The keys of a dictionary label the rows. In a list, each fit is labelled by its
-        place and its selectivity.
+        The results of :func:`fit`, as a dictionary or a list. The keys of a dictionary label the rows. In a list, each
+        fit is labelled by its position and its selectivity.
 
     Examples
     --------

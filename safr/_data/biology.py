@@ -126,11 +126,12 @@ def pooled(values: pd.DataFrame, age: float, amounts: pd.DataFrame) -> pd.DataFr
 
 
 def lorenzen(ages: ArrayLike, *, K: float, t0: float = 0.0, reference: float | None = None) -> pd.Series:
-    """An ``M_shape`` in inverse proportion to length, after Lorenzen (2000), for von Bertalanffy growth.
+    """The relative natural mortality at each age, if M is inversely proportional to length (Lorenzen 2000).
 
-    Small fish die faster than large ones. Pass the result to :func:`fit` as ``M_shape`` to let M fall with age in
-    that way. Length is taken at the middle of each year of age, as 1 − exp(−K·(age + 0.5 − t0)), and the shape is
-    the length at the ``reference`` age over the length at each age. The asymptotic length cancels, so it is not needed.
+    Small fish die faster than large ones. Pass the result to :func:`fit` as ``M_shape`` to let M fall with age in that
+    way. Growth follows von Bertalanffy's curve, so the length in the middle of a year of age is proportional to 1 −
+    exp(−K·(age + 0.5 − t0)). The value at each age is the length at the ``reference`` age divided by the length at that
+    age. The asymptotic length cancels in this ratio, so it is not needed.
 
     Parameters
     ----------

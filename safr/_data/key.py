@@ -20,22 +20,25 @@ _EDGE_TOLERANCE = 1e-9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AgeLengthKey:
-    """The ages found in each length class of one year and fleet, and the fish measured that they stand for.
+    """The age–length key of one year and fleet, which a table from :func:`safr.read` keeps as ``data.keys[year]``.
 
-    Ageing is costly, so many fish are measured and only some of each length class are aged. The key is the share of
-    each class's aged fish that have each age, and it shares out all the fish measured (Quinn and Deriso 1999,
-    chapter 8). :func:`safr.read` makes the keys that a file needs, and the table keeps them by year in ``keys``.
+    Ageing is costly, so many fish are measured and only some of each length class are aged. The key gives the
+    proportion of the aged fish in each length class that have each age. These proportions are then used to divide all
+    the measured fish among the ages (Quinn and Deriso 1999, chapter 8).
 
-    A class with no aged fish takes the key of the nearest class on each side, the closer counting for more.
-    Fish shorter or longer than every class with aged fish are left out, as nothing says how old they are.
+    If a length class has no aged fish, its proportions are interpolated between the nearest class on each side that has
+    some. Fish that are shorter or longer than every class with aged fish are left out, because nothing shows how old
+    they are.
 
     Examples
     --------
-    >>> import pandas as pd
-    >>> from safr._data.key import AgeLengthKey
-    >>> fish = {"length": [12, 14, 15, 23], "age": [1, 2, None, 2], "number": [3, 1, 36, 5]}
-    >>> AgeLengthKey.of(pd.DataFrame(fish), width=10, ages=pd.Index([1, 2])).numbers.tolist()
-    [30.0, 15.0]
+    >>> import pandas as pd, safr
+    >>> fish = pd.DataFrame({"year": 2020, "length": [11, 11, 11, 12, 13, 14, 15, 16]})
+    >>> fish["age"] = [1, 2, None, 2, 2, 3, 3, 3]
+    >>> fish["number"] = [3, 1, 36, 5, 5, 4, 2, 1]
+    >>> key = safr.read(fish, length_class=1).keys[2020]
+    >>> key.numbers.tolist()
+    [30.0, 20.0, 7.0]
     """
 
     #: The width of a length class. Classes start at its multiples, and are named by their lower edge.
@@ -72,35 +75,39 @@ class AgeLengthKey:
 
     @property
     def shares(self) -> pd.DataFrame:
-        """The key itself: the share of each length class at each age, as classes × ages.
+        """The proportion of the fish in each length class that have each age, as length classes × ages.
 
-        A share is the class's fish of that age over all its aged fish. A class with no aged fish is interpolated
-        between its neighbours, and a class that is left out has NaN.
+        Each proportion is the number of fish of that age in the class, divided by the number aged in the class. A class
+        with no aged fish is interpolated between its neighbours, and a class that is left out has NaN.
 
         Examples
         --------
-        >>> import pandas as pd
-        >>> fish = {"length": [12, 14, 15, 23], "age": [1, 2, None, 2], "number": [3, 1, 36, 5]}
-        >>> key = AgeLengthKey.of(pd.DataFrame(fish), width=10, ages=pd.Index([1, 2]))
-        >>> key.shares.loc[10].tolist()
-        [0.75, 0.25]
+        >>> import pandas as pd, safr
+        >>> fish = pd.DataFrame({"year": 2020, "length": [11, 11, 11, 12, 13, 14, 15, 16]})
+        >>> fish["age"] = [1, 2, None, 2, 2, 3, 3, 3]
+        >>> fish["number"] = [3, 1, 36, 5, 5, 4, 2, 1]
+        >>> key = safr.read(fish, length_class=1).keys[2020]
+        >>> key.shares.loc[11].tolist()
+        [0.75, 0.25, 0.0]
         """
         return self.at_age.div(self.aged, axis=0).interpolate(method="index", limit_area="inside")
 
     @property
     def numbers(self) -> pd.Series:
-        """The fish measured, shared out among the ages. These are the table's counts for the year.
+        """The estimated number of measured fish at each age. These are the table's counts for the year.
 
-        The number at an age is the sum over the length classes of the fish measured × the share at that age. Aged
-        fish that have no length are then added, once each.
+        In each length class, the number of fish measured is multiplied by the proportion at that age, and the products
+        are summed over the classes. Any aged fish that have no length are then added, once each.
 
         Examples
         --------
-        >>> import pandas as pd
-        >>> fish = {"length": [12, 14, 15, 23], "age": [1, 2, None, 2], "number": [3, 1, 36, 5]}
-        >>> key = AgeLengthKey.of(pd.DataFrame(fish), width=10, ages=pd.Index([1, 2]))
+        >>> import pandas as pd, safr
+        >>> fish = pd.DataFrame({"year": 2020, "length": [11, 11, 11, 12, 13, 14, 15, 16]})
+        >>> fish["age"] = [1, 2, None, 2, 2, 3, 3, 3]
+        >>> fish["number"] = [3, 1, 36, 5, 5, 4, 2, 1]
+        >>> key = safr.read(fish, length_class=1).keys[2020]
         >>> key.numbers.to_dict()
-        {1: 30.0, 2: 15.0}
+        {1: 30.0, 2: 20.0, 3: 7.0}
         """
         return self.shares.mul(self.measured, axis=0).sum() + self.unmeasured
 
@@ -167,17 +174,19 @@ class AgeLengthKey:
         return replace(self, at_age=change(self.at_age), unmeasured=change(unmeasured_as_row).iloc[0])
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each length class: the fish measured, the fish aged, and the share at each age.
+        """A table with a row for each length class: the fish measured, the fish aged, and the proportion at each age.
 
         Use it to look over the key, or to save it.
 
         Examples
         --------
-        >>> import pandas as pd
-        >>> fish = {"length": [12, 14, 15, 23], "age": [1, 2, None, 2], "number": [3, 1, 36, 5]}
-        >>> key = AgeLengthKey.of(pd.DataFrame(fish), width=10, ages=pd.Index([1, 2]))
-        >>> key.to_frame().loc[10].to_dict()
-        {'measured': 40.0, 'aged': 4.0, 1: 0.75, 2: 0.25}
+        >>> import pandas as pd, safr
+        >>> fish = pd.DataFrame({"year": 2020, "length": [11, 11, 11, 12, 13, 14, 15, 16]})
+        >>> fish["age"] = [1, 2, None, 2, 2, 3, 3, 3]
+        >>> fish["number"] = [3, 1, 36, 5, 5, 4, 2, 1]
+        >>> key = safr.read(fish, length_class=1).keys[2020]
+        >>> key.to_frame().loc[11].to_dict()
+        {'measured': 40.0, 'aged': 4.0, 1: 0.75, 2: 0.25, 3: 0.0}
         """
         return pd.concat([self.measured.rename("measured"), self.aged.rename("aged"), self.shares], axis=1)
 

@@ -33,24 +33,26 @@ _TO_NUMBERS = (
 class Survey:
     """An index of abundance, such as a research survey or a catch per unit of effort.
 
-    A survey counts the living fish and kills none. Its index at an age is taken to be a catchability × the number
-    alive when it runs, which is N exp(−timing × Z) if N began the year. Pass surveys by name to
-    :class:`CatchAtAge`, and fit them with ``robust=True``.
+    safr assumes that a survey samples the living fish and kills none of them. Its index at an age is a catchability
+    multiplied by the number of fish alive when the survey runs. If N fish began the year, that number is N exp(−timing
+    × Z). Pass surveys by name to :class:`CatchAtAge`, and fit them with ``robust=True``.
 
     Parameters
     ----------
     index
-        Years × ages, in any unit that follows numbers of fish. NaN, or a year left out, is a gap. A zero is
-        an observation. With ``measures``, a Series by year. Proportions at age are not an index, and draw a
-        warning, as does an index of biomass that hardly changes.
+        The index, as a DataFrame of years × ages, in any unit that is proportional to the number of fish. A NaN, or a
+        year left out, is a missing value, but a zero is an observation. For an index without ages, give a Series by
+        year and set ``measures``. safr warns you if the values look like proportions at age, which say nothing about
+        abundance, or if an index of biomass hardly changes.
     timing
-        The share of the year that has gone when the survey runs, from 0 to 1.
+        The fraction of the year that has passed when the survey runs, from 0 to 1.
     plus_group
-        Whether the last group holds all older fish too. A last column named like ``5+`` says the same.
+        Whether the last age group also holds all older fish. Naming the last column like ``5+`` has the same effect.
     measures
-        What an index without ages follows: ``"ssb"``, the spawning biomass; ``"biomass"``, that of all the
-        catch's ages; or ``"exploitable"``, the biomass that the fishery selects, as a CPUE does. The first two
-        use the table's ``stock_weights`` and the last its ``weight_at_age``; either stands in for the other.
+        The quantity that an index without ages measures. ``"ssb"`` is the spawning biomass, and ``"biomass"`` is the
+        biomass of all the ages in the catch table. Both use the table's ``stock_weights``. ``"exploitable"`` is the
+        biomass that the fishery selects, which suits a catch per unit of effort, and it uses the table's
+        ``weight_at_age``. If the table has only one kind of weight, that kind is used.
 
     Examples
     --------

@@ -49,29 +49,30 @@ Span = tuple[float | None, float | None]
 
 
 class CatchAtAge:
-    """Fish aged by year and age group, with the fishery's effort and catch.
+    """A table of the fish aged in each year and age group, with the fishery's effort and catch.
 
-    This is the table that :func:`fit` takes. Build it from pandas objects, or let :func:`read` build it from a file.
-    A cohort moves one row down and one column to the right each year, so the table has a row for every year from
-    the first to the last. Print the table to see what it holds, with any notes and warnings.
+    This is the table that :func:`fit` takes. Build it from pandas objects, or let :func:`read` build it from a file. A
+    cohort moves one row down and one column to the right each year, so the table has a row for every year from the
+    first to the last. Print the table to see what it holds, with any notes and warnings. Its data are attributes with
+    the names of the parameters, such as ``data.counts`` and ``data.effort``.
 
     Parameters
     ----------
     counts
-        The number of fish aged, as a DataFrame of years × ages in any order. An age is its group's lower edge.
-        A row of NaN, or a year left out, is a year without a sample. A NaN in a sampled year is zero, unless the
-        table is ``raised``.
+        The number of fish aged, as a DataFrame of years × ages in any order. Label each age group by its youngest age.
+        A row of NaN, or a year left out, is a year without a sample. A NaN in a sampled year is read as zero, unless
+        the table is ``raised``.
     effort
         The fishing effort of each year, in any unit, as a Series or a mapping by year, or a list in the order of the
         rows. It is needed for every year, because fishing thins a cohort even in a year without a sample.
     catch
-        The total catch of each year, as a Series or a mapping by year, or a list in the order of the rows. It is
-        needed only for the sampled years, whose samples it weights.
+        The total catch of each year, as a Series or a mapping by year, or a list in the order of the rows. It is used
+        to weight the samples, so it is needed only for the years that were sampled.
     weight_at_age
-        The mean weight of a fish in the catch, in the unit of ``catch``, as years × ages or as one Series by age.
-        It turns the catch into numbers. A last age written like ``5+`` serves every older age.
+        The mean weight of a fish in the catch, in the unit of ``catch``, as years × ages or as one Series by age. It is
+        used to convert the catch from weight to numbers. A last age written like ``5+`` applies to every older age too.
     plus_group
-        Whether the last group holds all older fish too. A last column named like ``10+`` says the same.
+        Whether the last age group also holds all older fish. Naming the last column like ``10+`` has the same effect.
     widths
         The width of each age group in years, from the youngest. By default a group reaches to the next age, and the
         last group is as wide as the one before it.
@@ -79,20 +80,23 @@ class CatchAtAge:
         The number of fish aged, as one number for every year or as a Series by year. Give it when ``counts`` is a
         raised catch or proportions. Each row is then scaled to sum to it.
     catch_in_numbers
-        Whether ``catch`` counts fish. Without this or ``weight_at_age``, stock sizes are only an index.
+        Whether ``catch`` is a number of fish, and not a weight. Without this or ``weight_at_age``, safr can estimate
+        only the relative size of the stock.
     surveys
-        Each :class:`Survey` of the stock, by name. Only a fit with ``robust=True`` can use them.
+        The surveys of the stock, as a mapping from a name to each :class:`Survey`. Only a fit with ``robust=True`` can
+        use them.
     raised
-        Whether ``counts`` is the catch in numbers, as in an assessment. A NaN is then a missing cell, and a
-        zero is no catch. The row totals are the ``catch``: one that is given as well is not used.
+        Whether ``counts`` is the total catch at age in numbers, as in a stock assessment, and not a sample. A NaN is
+        then a missing value, and a zero means that no fish were caught. The total of each row becomes that year's
+        catch, and the argument ``catch`` is not used.
     stock_weights
-        The mean weight of a fish in the stock, as years × ages or as one Series by age. It turns numbers into
-        biomass. A blank cell is interpolated between years, with a note. A last age written like ``5+`` serves every
-        older age.
+        The mean weight of a fish in the stock, as years × ages or as one Series by age. It is used to convert numbers
+        to biomass. A blank cell is interpolated between years, with a note. A last age written like ``5+`` applies to
+        every older age too.
     maturity
-        The proportion mature, from 0 to 1, as years × ages or as one Series by age. With the weights it gives the
-        spawning biomass. A blank cell is interpolated between years, with a note. A last age written like ``5+``
-        serves every older age.
+        The proportion of fish that are mature, from 0 to 1, as years × ages or as one Series by age. It is used with
+        the weights to give the spawning biomass. A blank cell is interpolated between years, with a note. A last age
+        written like ``5+`` applies to every older age too.
 
     Examples
     --------
@@ -107,21 +111,22 @@ class CatchAtAge:
     effort: pd.Series | None
     catch: pd.Series | None
     weight_at_age: pd.DataFrame | None
-    #: Whether ``counts`` is the catch itself. It is not once ``aged`` has scaled it.
+    #: True if ``counts`` is the total catch at age. Passing ``aged`` rescales the counts and sets this to False.
     raised: bool = False
     stock_weights: pd.DataFrame | None = None
     maturity: pd.DataFrame | None = None
-    #: The age–length key of each year that has one, where ``counts`` are the fish measured, shared out by age.
-    #: A table of several fleets has none of its own.
+    #: The :class:`AgeLengthKey` of each year that has one. In those years, ``counts`` holds the measured fish, divided
+    #: among the ages by the key. With several fleets, the keys are in each fleet's own table.
     keys: Mapping[int, AgeLengthKey] = {}
-    #: Each fleet's own table, or nothing for a single fishery. ``counts``, ``effort`` and ``catch`` add them.
+    #: Each fleet's own table, by name. It is empty if there is only one fleet. With several fleets, ``counts``,
+    #: ``effort`` and ``catch`` are the sums over the fleets.
     fleets: dict[str, "CatchAtAge"]
     surveys: dict[str, Survey]
     #: How each year is written, such as ``2004/05``.
     year_labels: dict[int, str]
     #: What a reader of the results should know about these data.
     notes: tuple[str, ...]
-    #: Those of the notes that doubt the data, and could change the answer.
+    #: The notes that report a possible fault in the data, which could change the answer.
     warnings: tuple[str, ...]
 
     def __init__(
@@ -240,7 +245,8 @@ class CatchAtAge:
     ) -> "CatchAtAge":
         """Join fleets or habitats that fish one stock, each with its own sample, effort and catch.
 
-        The joined table keeps each fleet's own table in ``fleets``. Its counts, effort and catch are their sums.
+        The joined table keeps each fleet's own table in ``fleets``. Its counts, effort and catch are the sums over the
+        fleets.
 
         Parameters
         ----------
@@ -297,13 +303,14 @@ class CatchAtAge:
         return like_counts(self, row_less_column + ages)
 
     def weighted(self) -> pd.DataFrame:
-        """The sample weighted by catch: each year's share of the fish aged is its share of the catch.
+        """The counts, rescaled so that the size of each year's sample is proportional to that year's catch.
 
         The cohort likelihood compares the numbers caught in different years, but the size of a year's sample seldom
-        follows its catch. So each year's sample is raised to that year's catch, and the whole table is then scaled
-        down to the number of fish aged. Where an age–length key was used, that number is the effective sample size.
+        follows its catch. So each year's sample is raised to that year's catch, and the whole table is then scaled down
+        to the number of fish aged. Where an age–length key was used, that number is the effective sample size.
 
-        Each fleet is weighted by its own catch and keeps its own total, and the fleets are then added.
+        With several fleets, each fleet is weighted by its own catch and keeps its own total number of fish. The fleets
+        are then added together.
 
         Examples
         --------
@@ -317,9 +324,9 @@ class CatchAtAge:
     def truncate(self, *, years: Span = (None, None), ages: Span = (None, None)) -> "CatchAtAge":
         """A new table that keeps only the years and ages between two limits.
 
-        The catch is left whole, as in the manuscript. That suits dropping a few old fish. If you drop common ages,
-        safr warns you to give the catch of the ages kept. In a ``raised`` table the catch is always the sum of the
-        ages kept.
+        The total catch is not reduced when ages are dropped, as in the manuscript. This does little harm if you drop a
+        few old fish. If you drop common ages, safr warns you to give the catch of the ages that you keep. In a
+        ``raised`` table the catch is always the sum over the ages that are kept.
 
         Parameters
         ----------

@@ -82,15 +82,15 @@ class Summary(str):
 
 
 class Result:
-    """What every estimator returns. It prints as a table and notes, in a terminal or a notebook.
+    """The estimates and notes that every estimator returns. Print it to see them, in a terminal or a notebook.
 
     Attributes
     ----------
     estimates
-        One row a quantity, with its ``estimate``, standard error ``se``, and the ``lower`` and ``upper``
-        ends of a 95% interval. NaN stands where the data give no number.
+        A DataFrame with a row for each quantity. The columns are the ``estimate``, its standard error ``se``, and the
+        ``lower`` and ``upper`` limits of its 95% confidence interval. A value that the data cannot determine is NaN.
     notes
-        What to know before trusting the estimates, in plain words.
+        Sentences that say what you should know before you trust the estimates.
 
     Examples
     --------
@@ -114,7 +114,7 @@ class Result:
 
     @property
     def title(self) -> str:
-        """What was estimated, and how.
+        """A line that says what was estimated, and by which method.
 
         Examples
         --------

@@ -30,8 +30,9 @@ _NEARLY_FULL = 0.8
 class Curve:
     """Selectivity at age. To fit a curve of your own, subclass this and pass the class as ``selectivity``.
 
-    Selectivity s is the share of the full fishing mortality that an age meets, so that F = q · effort · s. The
-    curve's largest possible value should be 1, since q is the catchability of fully selected fish.
+    The selectivity s at an age is the proportion of the full fishing mortality that fish of that age suffer, so that F
+    = q · effort · s. The curve's largest possible value should be 1, since q is the catchability of fully selected
+    fish.
 
     A subclass needs a ``label`` to name it in results, a tuple of :class:`Parameter` called ``parameters``, and the
     method :meth:`log_selectivity`. safr makes the instance, and takes the derivatives by central differences.
@@ -39,7 +40,8 @@ class Curve:
     Parameters
     ----------
     ages
-        The lower edge of each age group of the table, in years. safr passes it in, and it is kept as ``self.ages``.
+        The youngest age of each of the table's age groups, in years. safr passes these in, and your method can read
+        them as ``self.ages``.
 
     Examples
     --------

@@ -35,8 +35,8 @@ _LEAST_VARIANCE = 1e-10
 class Parameter:
     """One number that a model estimates. Use it to declare the parameters of your own :class:`Curve`.
 
-    The limits and the start are in the units that users see. The search itself moves the value, its log or its
-    square, according to ``scale``.
+    Give the limits and the starting value in the parameter's own units. The search for the maximum likelihood works on
+    the value, its log or its square, according to ``scale``.
 
     Parameters
     ----------

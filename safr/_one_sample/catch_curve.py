@@ -74,20 +74,23 @@ class Precision:
 
 
 class CatchCurve(Result):
-    """The result of :func:`catch_curve`. Its rows are Z and the annual survival S.
+    """The result of :func:`safr.catch_curve`. Its ``estimates`` have rows for Z and the annual survival S.
 
-    The interval of S is that of Z, transformed by S = exp(−Z). Printing also shows :meth:`annual_mortality`.
+    The confidence limits of S are those of Z, transformed by S = exp(−Z). Printing the result also shows
+    :meth:`annual_mortality`.
 
     Attributes
     ----------
     counts
-        Every age given, with its ``count``, whether it was ``used``, and the ``fitted`` count.
+        A table with a row for every age that was given. It has the ``count``, whether that age was ``used``, and the
+        ``fitted`` count.
     inflation
-        The factor by which Chapman–Robson's standard errors were raised, for overdispersion and for a key.
+        The factor by which the Chapman–Robson standard errors were multiplied, to allow for overdispersion and for any
+        age–length key.
     plus_group
         Whether the last age holds all older fish too.
     flags
-        ``few_ages``, if a robust curve has too few to trust.
+        The reasons not to trust the result. The only flag is ``few_ages``, for a robust curve with too few ages.
 
     Examples
     --------
@@ -117,9 +120,9 @@ class CatchCurve(Result):
         self.flags: set[str] = set()
 
     def annual_mortality(self) -> Result:
-        """The share of fish that die in a year, A = 1 − S, in a row named ``A``.
+        """The proportion of fish that die in a year, A = 1 − S, in a row named ``A``.
 
-        Its interval is that of Z, transformed by A = 1 − exp(−Z).
+        The confidence limits of A are those of Z, transformed by A = 1 − exp(−Z).
 
         Examples
         --------
@@ -145,29 +148,33 @@ def catch_curve(
     plus_group: bool = False,
     robust: bool = False,
 ) -> CatchCurve:
-    """Estimate Z from one year's, or one cohort's, counts at age.
+    """Estimate Z from the counts at age of one year or one cohort, and return a :class:`CatchCurve`.
 
-    Every method assumes that mortality is constant, and that each age used is fully selected. All but the robust
-    one assume that recruitment is constant too. The expected count at age a is then proportional to exp(−Z a).
+    Every method assumes that mortality is constant, and that each age used is fully selected. Every method except the
+    robust curve also assumes that recruitment is constant. The expected count at age a is then proportional to exp(−Z
+    a).
 
     Parameters
     ----------
     counts
-        Fish by age, in any order, or a :class:`CatchAtAge` with one sampled year. After an age–length key, pass
-        the table, so that the interval can allow for the key.
+        The number of fish at each age, in any order, or a :class:`CatchAtAge` with one sampled year. If the ages come
+        from an age–length key, pass the table, so that the confidence interval can allow for the key.
     ages
-        The first and last age to use. By default, from the commonest age, or the next for a robust curve, to the
-        oldest. Ending before the oldest fish biases Chapman–Robson's Z upward, and a note then says by how much.
+        The first and last age to use. By default the curve runs from the commonest age to the oldest, and a robust
+        curve starts one age later. If you end before the oldest fish, the Chapman–Robson estimate of Z is too high, and
+        a note says by how much.
     method
-        ``"chapman-robson"``, from the mean age, corrected for bias and overdispersion; ``"regression"`` of
-        log count on age; or ``"weighted"``, that regression weighted by its own fitted log counts.
+        ``"chapman-robson"`` estimates Z from the mean age, with corrections for bias and overdispersion.
+        ``"regression"`` fits a straight line to the log counts against age. ``"weighted"`` repeats that regression with
+        each age weighted by its fitted log count.
     plus_group
-        Whether the last group holds all older fish too. A last age written like ``7+`` says the same.
-        Chapman–Robson then takes its maximum-likelihood form for a pooled group; a regression leaves it out.
+        Whether the last age group also holds all older fish. Writing the last age like ``7+`` has the same effect. The
+        Chapman–Robson method then uses its maximum-likelihood form for a pooled group, and the regressions leave the
+        group out.
     robust
-        In place of a ``method``, fit a Poisson model with a random effect for each age (Millar 2015), whose
-        interval allows for strong and weak year classes. It uses zeros and a plus group. With fewer than four
-        ages it is flagged, and issues a :class:`FitWarning`.
+        Whether to fit a Poisson model with a random effect for each age (Millar 2015), instead of using ``method``. Its
+        confidence interval allows for strong and weak year classes, and it can use zero counts and a plus group. With
+        fewer than four ages the result is flagged, and a :class:`FitWarning` is issued.
 
     Examples
     --------

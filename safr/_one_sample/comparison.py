@@ -62,29 +62,29 @@ _REPLACED_NOTES = ("constant_recruitment", "assumes_no_trend")
 
 
 class CurveComparison(Result):
-    """The result of :func:`compare_curves`. Its ``estimates`` have a row for each group's Z.
+    """The result of :func:`safr.compare_curves`. Its ``estimates`` have a row for the Z of each group.
 
-    A group that gave no curve keeps its row, which holds NaN.
+    If no curve could be fitted to a group, that group's row holds NaN.
 
     Attributes
     ----------
     differences
-        The Z of each later group less that of the first group with a curve. The columns are those of ``estimates``,
-        and ``p_value``. The intervals and p-values make no allowance for the number of differences.
+        The Z of each group minus the Z of the first group that has a curve. It has the columns of ``estimates``, and
+        also ``p_value``. The confidence intervals and p-values are not adjusted for multiple comparisons.
     p_value
         The p-value of the test that every group has the same Z.
     statistic
-        That test's F statistic.
+        The F statistic of the test that every group has the same Z.
     degrees_of_freedom
-        The degrees of freedom of its numerator and of its denominator.
+        The degrees of freedom of the numerator and the denominator of the F statistic.
     first_age
         The age at which every curve starts.
     curves
-        The catch curve of each group that gave one.
+        The :class:`CatchCurve` of each group that could be fitted.
     left_out
-        The reason why each other group gave none.
+        For each group that could not be fitted, the reason why.
     flags
-        ``few_ages``, if a robust curve has too few to trust.
+        The reasons not to trust the result. The only flag is ``few_ages``, for a robust curve with too few ages.
 
     Examples
     --------
@@ -131,7 +131,7 @@ class CurveComparison(Result):
         )
 
     def annual_mortality(self) -> Result:
-        """The share of each group's fish that die in a year, A = 1 − exp(−Z).
+        """The proportion of each group's fish that die in a year, A = 1 − exp(−Z).
 
         Examples
         --------
@@ -170,31 +170,36 @@ def compare_curves(
 ) -> CurveComparison:
     """Test whether total mortality Z differs between groups, such as lakes, sexes or periods.
 
-    The default is the analysis of covariance (Miranda and Bettoli 2007). The log count of group g at age a is
-    b[g] − Z[g] a plus an error, and an F test compares that model with one in which every Z[g] is the same.
-    The groups are taken to be independent. Groups that share their year classes, as the sexes of one stock do, make
-    the test cautious.
+    The result is a :class:`CurveComparison`. The default method is the analysis of covariance (Miranda and Bettoli
+    2007). The log count of group g at age a is b[g] − Z[g] a plus an error, and an F test compares that model with one
+    in which every Z[g] is the same. The test assumes that the groups are independent. If they have the same strong and
+    weak year classes, as the sexes of one stock do, the test is conservative: it is less likely to find a real
+    difference.
 
-    A group that gives no curve, as when it has fish at fewer than three of the ages, is left out of the test. The
-    result names it, and a :class:`FitWarning` is issued. If fewer than two groups remain, that is an error.
+    A group is left out of the test if no curve can be fitted to it, for example because it has fish at fewer than three
+    of the ages. The result names that group, and a :class:`FitWarning` is issued. It is an error if fewer than two
+    groups remain.
 
     Parameters
     ----------
     samples
-        Each group's fish by age, under the group's name. The first group is the one that the others are compared
-        with. A group may be a :class:`CatchAtAge`, whose years are then added together. After an age–length key,
-        pass the table, so that a robust curve can allow for the key.
+        The number of fish at each age in each group, as a mapping from the groups' names. The other groups are compared
+        with the first. A group may be a :class:`CatchAtAge`, whose years are then added together. If the ages come from
+        an age–length key, pass the table, so that a robust curve can allow for the key.
     ages
-        The first and last age to use. A group whose ages end sooner is used to its own oldest, and so is every
-        group if the last age is None. By default every curve starts at the oldest of the groups' commonest ages.
+        The first and last age to use. If a group has no fish as old as the last age, or if the last age is None, the
+        curve ends at that group's oldest age. By default safr finds the commonest age in each group, and starts every
+        curve at the oldest of these.
     method
-        ``"regression"`` of log count on age, or ``"weighted"``, in which each group's ages are weighted by its own
-        fitted log counts. Both leave out zeros and a plus group.
+        ``"regression"`` fits a straight line to the log counts against age. ``"weighted"`` repeats that regression with
+        each age weighted by its fitted log count. Both methods leave out zero counts and a plus group.
     plus_group
-        Whether each group's last age holds all older fish too. A last age written like ``7+`` says the same.
+        Whether the last age of each group also holds all older fish. Writing the last age like ``7+`` has the same
+        effect.
     robust
-        In place of a ``method``, compare the robust curves of :func:`catch_curve` by Welch's (1951) test. They use
-        zeros and plus groups, and allow for a key and for groups whose year classes vary by different amounts.
+        Whether to fit the robust curve of :func:`catch_curve` to each group, instead of using ``method``, and to
+        compare the curves by Welch's (1951) test. Robust curves can use zero counts and plus groups. They also allow
+        for an age–length key, and for recruitment that varies more in one group than in another.
 
     Examples
     --------

@@ -27,9 +27,10 @@ class LongevityPrior(tuple[float, float]):
 
 
 def longevity_prior(max_age: float) -> LongevityPrior:
-    """A lognormal prior on M from longevity, as the ``(mean, cv)`` that ``prior=`` takes.
+    """A lognormal prior on M from the maximum age, as a pair ``(mean, cv)``.
 
-    Its median is 5.40 / ``max_age``, and the standard deviation of its log is 0.31 (Hamel and Cope 2022).
+    The prior's median is 5.40 / ``max_age``, and the standard deviation of log M is 0.31 (Hamel and Cope 2022). Pass it
+    to :func:`fit` as ``prior={"M": safr.longevity_prior(max_age)}``.
 
     Parameters
     ----------

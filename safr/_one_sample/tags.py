@@ -61,18 +61,20 @@ _SIGNIFICANCE = 0.05
 
 
 class TagFit(Result):
-    """The result of :func:`fit_tags`. Its confidence intervals are from the profile likelihood.
+    """The result of :func:`safr.fit_tags`. Its ``estimates`` have a row for M, and a row for F in each year.
 
-    Its ``estimates`` have M, and F in each year. Printing also shows :meth:`exploitation_rate`.
+    The confidence intervals are from the profile likelihood. Printing the result also shows :meth:`exploitation_rate`.
 
     Attributes
     ----------
     nll
         −log L, without the multinomial constant or any prior on the reporting rate.
     dispersion
-        Pearson's χ² per degree of freedom. Near 1 is a good fit. NaN if the table is too small to tell.
+        Pearson's χ² divided by its degrees of freedom. It is near 1 if the returns vary as much as the model expects,
+        and is NaN if the table is too small to estimate it.
     flags
-        Reasons not to trust the fit, from not_converged, not_separable, at_bound and overdispersed.
+        The reasons not to trust the fit. The possible flags are ``not_converged``, ``not_separable``, ``at_bound`` and
+        ``overdispersed``.
     expected
         The fitted returns, as release years × return years.
 
@@ -117,11 +119,12 @@ class TagFit(Result):
         super().__init__(title, estimates, self._findings())
 
     def prior(self) -> tuple[float, float]:
-        """M as the ``(mean, cv)`` that ``prior=`` takes, so that a fit to catch at age can use what the tags say.
+        """The estimate of M as a pair ``(mean, cv)``, which :func:`safr.fit` can use as its prior on M.
 
-        The mean is the estimate of M, and the CV is its standard error over that mean. The error is widened for any
-        dispersion above 1. A lognormal with a CV above 1 piles up near zero, which the tags do not. So an estimate
-        below its own standard error is raised to it.
+        The mean is the estimate of M, and the coefficient of variation (CV) is the standard error divided by that mean.
+        The standard error is first increased if the dispersion is above 1. If the estimate is smaller than its standard
+        error, the mean is raised to equal the standard error. Otherwise the CV would exceed 1, and the lognormal prior
+        would favour values near zero far more than the tags do.
 
         Examples
         --------
@@ -142,10 +145,10 @@ class TagFit(Result):
         return float(mean), float(error / mean)
 
     def exploitation_rate(self) -> Result:
-        """The exploitation rate u in each year: the share of the fish alive at its start that are caught during it.
+        """The exploitation rate u: the proportion of the fish alive at the start of each year that are caught in it.
 
-        By Baranov's catch equation, u = (F/Z) (1 − exp(−Z)), where Z = M + F. Each interval is from the profile
-        likelihood of u itself, so it allows for the uncertainty in M and in any uncertain reporting rate.
+        By Baranov's catch equation, u = (F/Z) (1 − exp(−Z)), where Z = M + F. Each confidence interval is from the
+        profile likelihood of u itself, so it allows for the uncertainty in M and in any uncertain reporting rate.
 
         Examples
         --------
@@ -226,20 +229,23 @@ class TagFit(Result):
 def fit_tags(released: pd.Series | Mapping[int, float], returns: pd.DataFrame, *, reporting: Reporting) -> TagFit:
     """Estimate a constant M, and F in each year, from the tags that fishers return (Hoenig et al. 1998).
 
-    Fish are tagged at the start of each year, and mix at once with the rest. Fishing goes on all year. A tag
-    then comes back in a given year with the chance λ S (F/Z) (1 − exp(−Z)), where λ is the reporting rate and S is
-    the chance of surviving from release to the start of that year. A fit that cannot be trusted has ``flags``, and
-    issues one :class:`FitWarning`.
+    The model assumes that fish are tagged at the start of each year, that they mix at once with the untagged fish, and
+    that fishing goes on all year. The probability that a tag is returned in a given year is then λ S (F/Z) (1 −
+    exp(−Z)). Here λ is the reporting rate, and S is the probability of surviving from release to the start of that
+    year.
+
+    The result is a :class:`TagFit`. A fit that cannot be trusted has ``flags``, and issues one :class:`FitWarning`.
 
     Parameters
     ----------
     released
-        The number of tags, by year of release. A year may have none.
+        The number of tagged fish released in each year, as a Series or a mapping by year. A year may have no releases.
     returns
         The number of tags returned, as release years × return years, with NaN or 0 before each release.
     reporting
-        The chance that a tag is reported when its fish is caught, times the chance that fish and tag came
-        through the tagging. Give ``(mean, cv)`` if it is uncertain, and it then has a beta distribution.
+        The reporting rate λ. It is the probability that a tag is reported when its fish is caught, multiplied by the
+        probability that the fish survived tagging and kept its tag. If the rate is uncertain, give ``(mean, cv)``, and
+        it then has a beta prior with that mean and coefficient of variation.
 
     Examples
     --------

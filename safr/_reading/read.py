@@ -65,15 +65,17 @@ def read(
 ) -> CatchAtAge:
     """Read catch at age from a CSV, TSV, .xlsx or Lowestoft file, or from a DataFrame.
 
-    The table may have years down and ages across, or the reverse, or a row for each year and age, or for
-    each fish; and columns for fleet, length, effort and catch. A file with no years is one sample.
-    Print the result to see what was read. Its ``notes`` say what was passed over or added up. Its ``warnings``,
-    which are also issued, are the guesses and doubts that could change the answer.
+    The table may have a row for each year and a column for each age, or the reverse. It may instead have a row for each
+    year and age, or a row for each fish. It may also have columns for fleet, length, effort and catch. A file with no
+    years is read as one sample.
+
+    Print the result to see what was read. Its ``notes`` say what was skipped or added together. Its ``warnings`` list
+    the guesses and possible faults that could change the answer, and each is also issued as a :class:`DataWarning`.
 
     Parameters
     ----------
     source
-        The ages: a path, ``"book.xlsx#Sheet"`` for one sheet of several, or a DataFrame.
+        The table of ages. Give the path of a file, ``"book.xlsx#Sheet"`` for one sheet of a workbook, or a DataFrame.
     effort
         The fishing effort in every year, as a file, a DataFrame or a Series by year. It takes the place of any
         column of effort in ``source``. With several fleets, give a file or DataFrame that has a column of fleets.
@@ -81,42 +83,45 @@ def read(
         The total catch in each year that was sampled, as a file, a DataFrame or a Series by year. It takes the place
         of any column of catch in ``source``. With several fleets, give a file or DataFrame that has a column of fleets.
     weight_at_age
-        The mean weight of a fish in the catch, in the unit of the catch, which it turns into numbers. Give a file or
-        a DataFrame by age or by year and age, or a Series by age.
+        The mean weight of a fish in the catch, in the unit of the catch. It is used to convert the catch from weight to
+        numbers. Give a file or a DataFrame by age or by year and age, or a Series by age.
     plus_group
-        Whether the last age group holds all older fish too. A last age written like ``10+`` says the same.
+        Whether the last age group also holds all older fish. Writing the last age like ``10+`` has the same effect.
     aged
         The number of fish that were aged, when the table holds a raised catch or proportions. Each year's row is
         scaled to it. Give one number for every year, or a file, a DataFrame or a Series by year.
     catch_in_numbers
-        Whether the catch counts fish. A heading such as ``catch (numbers)`` says the same. Without this or
-        ``weight_at_age``, stock sizes are only an index.
+        Whether the catch is a number of fish, and not a weight. A heading such as ``catch (numbers)`` has the same
+        effect. Without this or ``weight_at_age``, safr can estimate only the relative size of the stock.
     decimal
         The decimal mark, ``"."`` or ``","``, for the rare file whose numbers do not show which it uses.
     columns
-        The heading that has each role, as ``{"age": "oto_age"}``. The roles are ``year``, ``date``, ``cohort``,
-        ``age``, ``count``, ``fleet``, ``effort``, ``catch``, ``aged``, ``weight``, ``length`` and ``maturity``, and
-        for surveys ``survey``, ``index`` and ``timing``. None says that no column has the role: ``{"count": None}``
-        makes each row one fish. ``ignore`` takes a heading or a list, and rows that differ only there are
-        added up.
+        A mapping that says which column holds each kind of value, as in ``{"age": "oto_age"}``. The keys are ``year``,
+        ``date``, ``cohort``, ``age``, ``count``, ``fleet``, ``effort``, ``catch``, ``aged``, ``weight``, ``length`` and
+        ``maturity``, and for surveys ``survey``, ``index`` and ``timing``. Give None to say that there is no such
+        column: for example, ``{"count": None}`` makes each row one fish. The key ``ignore`` takes one heading or a list
+        of them, and rows that differ only in those columns are added together.
     where
-        The rows to keep, as ``{"species": "perch"}`` or with a list of values, in each file that has the column.
+        The rows to keep, as in ``{"species": "perch"}``. Give a list to keep several values. The filter applies to
+        every file that has the column.
     missing
         Codes that stand for a missing value, such as ``[-9, 99]``.
     encoding
         The encoding of the text files, such as ``"cp1251"``, if it is not UTF-8 and is guessed wrongly.
     surveys
-        A file, a list of files, or a mapping from names to files or to each :class:`Survey`. A file is a table
-        in any of the layouts, in which a blank is a gap, or a Lowestoft tuning file. Only a fit with
-        ``robust=True`` can use surveys.
+        The surveys of the stock. Give a file, a list of files, or a mapping from each survey's name to a file or a
+        :class:`Survey`. A file may be a Lowestoft tuning file, or a table in any of the layouts above, in which a blank
+        is a missing value. Only a fit with ``robust=True`` can use surveys.
     survey_timing
-        The share of the year gone, for the surveys whose file does not give it, or a mapping by name. A survey with
-        no timing is put at midyear, with a note.
+        The fraction of the year that has passed when a survey runs, for the surveys whose file does not say. Give one
+        number, or a mapping by the surveys' names. A survey with no timing is put at midyear, with a note.
     survey_measures
-        What the surveys without ages follow: ``"ssb"``, ``"biomass"`` or ``"exploitable"``, or a mapping by name.
+        The quantity that a survey without ages measures: the spawning biomass (``"ssb"``), the total biomass
+        (``"biomass"``), or the biomass that the fishery selects (``"exploitable"``). Give one of these, or a mapping by
+        the surveys' names.
     raised
-        Whether the table is the whole catch in numbers, as in an assessment, and not a sample. A blank is then a
-        missing cell, a zero is no catch, and each year's total is its catch.
+        Whether the table is the total catch at age in numbers, as in a stock assessment, and not a sample. A blank is
+        then a missing value, a zero means that no fish were caught, and each year's total is its catch.
     stock_weights
         The mean weight of a fish in the stock, which gives the biomass. Give a file or a DataFrame by age or by year
         and age, or a Series by age.
@@ -124,13 +129,14 @@ def read(
         The proportion of fish that are mature, which with the weights gives the spawning biomass. Give a file or a
         DataFrame by age or by year and age, or a Series by age.
     lengths
-        A file or DataFrame of the fish that were measured and not aged: a row for each, or frequencies. The aged
-        fish are added to them.
+        A file or DataFrame of the fish that were measured but not aged, with a row for each fish or with the number of
+        fish at each length. safr adds the aged fish to these, so do not include them twice.
     length_class
-        The width of the key's length classes, which start at its multiples. By default it is chosen from the data.
+        The width of the length classes in the age–length key. Each class starts at a multiple of this width. By default
+        the width is chosen from the data.
     key
-        Whether to apply a forward age–length key to each year and fleet. By default one is applied if the share of
-        fish aged depends on length, or if ``lengths`` or ``length_class`` is given.
+        Whether to apply a forward age–length key to each year and fleet. By default a key is applied if the proportion
+        of fish that were aged depends on length, or if ``lengths`` or ``length_class`` is given.
 
     Returns
     -------

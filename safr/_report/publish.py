@@ -39,29 +39,31 @@ def report(
 ) -> Path:
     """Write a report as one HTML file that opens offline, and return its path.
 
-    The report opens with the answer, and with a verdict of good, fair or poor. To judge a table, the fit is repeated
-    under other plausible models (:meth:`Fit.sensitivity`) and with its last years left out (:meth:`Fit.retrospective`,
-    after Mohn 1999), so a report takes longer than its fit. The rest of the page shows what was assumed, the fit to
-    the data, the estimates by year, and the data as they were read.
+    The report opens with the estimates, and with a verdict of good, fair or poor. To reach that verdict, safr repeats
+    the fit under other plausible models (:meth:`Fit.sensitivity`) and with its last years left out
+    (:meth:`Fit.retrospective`, after Mohn 1999). A report therefore takes longer than its fit. The rest of the page
+    shows what was assumed, the fit to the data, the estimates by year, and the data as they were read.
 
     Parameters
     ----------
     fit
-        The result of :func:`fit` or of :func:`catch_curve`. A :class:`CatchAtAge` with one sampled year gets a robust
-        catch curve, with its key and the other methods beside it.
+        The result of :func:`fit` or of :func:`catch_curve`. You can also give a :class:`CatchAtAge` with one sampled
+        year. The report then fits a robust catch curve, and shows any age–length key and the estimates from the other
+        catch-curve methods.
     path
         The file to write, such as ``"report.html"``. It replaces an earlier report, but a name that looks like a data
         file is refused.
     results
-        A folder in which to save the estimates as CSV files, with a ``run.json`` that says how they were made. The
-        folder and the page are both written or both left as they were. By default nothing is saved but the page.
+        A folder in which to save the estimates as CSV files, with a file ``run.json`` that says how they were made. If
+        either the folder or the page cannot be written, both are left as they were. By default only the page is saved.
     previous
         A folder of results that an earlier report saved. This report then says what changed since that one.
     accept
-        Flags, or phrases of two or more words from warnings, to mark as known. The report still shows them.
+        The flags and warnings that you already know about. Give a flag by its name, and a warning by a phrase of two or
+        more words from it. The report still shows them, marked as known.
     ages
-        The first and last age over which to average F and Z. By default they are those of well selected fish. For a
-        table of one sample, these are the ages of its catch curve.
+        The first and last age over which to average F and Z. By default the report gives the rates of well selected
+        fish. For a table with one sample, these are the first and last age of the catch curve.
     title
         The heading of the page.
     units

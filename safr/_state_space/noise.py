@@ -45,18 +45,20 @@ _WORTH_NAMING = 0.1
 
 
 class Noise(Result):
-    """The process and observation errors that a robust fit estimated, by restricted maximum likelihood (REML).
+    """The process and observation errors that a robust fit estimated, which it keeps as :attr:`safr.Fit.noise`.
 
-    Sizes are standard deviations of logs, except ``clustering``, a multiple of the variance, and ``M_wander``, which
-    is in M's own units.
+    ``estimates`` has a row for each source of error, estimated by restricted maximum likelihood (REML). Each value is a
+    standard deviation on the log scale, with two exceptions. ``clustering`` is a multiple of the sampling variance, and
+    ``M_wander`` is in the units of M.
 
     Attributes
     ----------
     share
-        Each kind's share of the variance of M, or of the mean F if M is fixed. Random sampling, recruitment and
-        any prior have the rest.
+        The proportion of the variance of the estimate of M that each source of error causes. If M is fixed, it refers
+        to the estimate of the mean F. The rest of the variance comes from random sampling, recruitment and any prior.
     effective_sample_size
-        By fleet or survey, how many randomly drawn fish a typical year's ages are worth (McAllister and Ianelli 1997).
+        For each fleet or survey, the size of a simple random sample of fish that would be as precise as a typical
+        year's sample of ages (McAllister and Ianelli 1997).
 
     Examples
     --------

@@ -36,7 +36,7 @@ def as_table(sample: Sample, plus_group: bool) -> CatchAtAge:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fishery:
-    """A stock whose truth is known, from :func:`simulate`. Its tables are years × ages.
+    """A simulated fishery, which :func:`simulate` returns. It holds the true values, and you can draw data from it.
 
     Examples
     --------
@@ -46,30 +46,30 @@ class Fishery:
     (0.2, (5, 3))
     """
 
-    #: The true M, q, F, Z and sigma, and alpha and beta if selectivity is logistic. F and Z are means over
-    #: years, for fully selected fish.
+    #: The true values of M, q, F, Z and sigma, by name, and of alpha and beta if selectivity is logistic. F and Z are
+    #: means over the years, for fully selected fish.
     truth: dict[str, float]
     population: Population
     sampling: Sampling
 
     @property
     def effort(self) -> pd.Series:
-        """Effort by year."""
+        """The true fishing effort in each year."""
         return _table(self.population.effort[:, None])[0].rename("effort")
 
     @property
     def numbers(self) -> pd.DataFrame:
-        """The fish alive at the start of each year."""
+        """The true number of fish alive at the start of each year, as years × ages."""
         return _table(self.sampling.grouped(self.population.numbers))
 
     @property
     def fishing_mortality(self) -> pd.DataFrame:
-        """F in each year at each age."""
+        """The true fishing mortality F, as years × ages."""
         return _table(self.population.fishing[:, : self.sampling.groups])
 
     @property
     def catch_at_age(self) -> pd.DataFrame:
-        """The fish caught."""
+        """The true number of fish caught, as years × ages."""
         return _table(self.sampling.grouped(self.population.catch))
 
     def sample(self, size: int, *, strategy: str = "fixed", seed: Seed = None) -> CatchAtAge:
@@ -80,9 +80,10 @@ class Fishery:
         size
             The number of fish aged a year.
         strategy
-            ``"fixed"`` draws that many from each year's catch, as real programmes do. ``"weighted"`` is the
-            same sample weighted by catch, which :func:`fit` does by default. ``"whole"`` draws from all years'
-            catch at once.
+            How to draw the sample. ``"fixed"`` draws ``size`` fish from each year's catch, as real sampling programmes
+            do. ``"weighted"`` draws the same sample and then weights it by the catch, as :func:`fit` does by default.
+            ``"whole"`` draws from the combined catch of all the years, so that years with larger catches have larger
+            samples.
         seed
             A seed or a NumPy generator, which makes the draws repeatable.
 
@@ -98,20 +99,21 @@ class Fishery:
     def survey(
         self, *, timing: float = 0.5, size: int = 500, noise: float = 0.2, year_noise: float = 0.15, seed: Seed = None
     ) -> Survey:
-        """Survey the living fish with gear that takes all ages alike.
+        """Simulate a :class:`Survey` of the living fish, with gear that catches all ages equally well.
 
-        Each count is Poisson, with a mean in proportion to N·exp(−timing·Z) and with lognormal errors.
+        Each count is Poisson. Its mean is proportional to the number alive, N·exp(−timing·Z), multiplied by lognormal
+        errors.
 
         Parameters
         ----------
         timing
-            The share of the year that has passed when the survey is made.
+            The fraction of the year that has passed when the survey is made.
         size
             The number of fish that the survey takes in an average year, before errors.
         noise
             The standard deviation of the log error in each cell.
         year_noise
-            The standard deviation of the log error that all ages share in a year.
+            The standard deviation of the log error that is common to all ages in a year.
         seed
             A seed or a NumPy generator, which makes the draws repeatable.
 
@@ -201,11 +203,15 @@ def simulate(
     ageing_error: float = 0.0,
     seed: Seed = None,
 ) -> Fishery:
-    """Simulate a fishery. The defaults are the ranges of the manuscript's Table 1, with no faults.
+    """Simulate a fishery, and return it as a :class:`Fishery`.
 
-    Each cohort is projected with F = q × effort × selectivity, and caught by Baranov's equation. For M, q, alpha,
-    beta, F and midpoint, give a number, or a tuple ``(low, high)`` to draw one value from. :func:`scenarios` has
-    ready-made settings.
+    Each cohort is projected forward with F = q × effort × selectivity, and its catch follows Baranov's equation. For M,
+    q, alpha, beta, F and midpoint, give either a number or a tuple ``(low, high)`` from which one value is drawn at
+    random.
+
+    The defaults are the ranges in the manuscript's Table 1, and the fishery then meets every assumption of the cohort
+    likelihood. The later arguments, from ``sigma`` to ``ageing_error``, break those assumptions. :func:`scenarios` has
+    ready-made combinations of them.
 
     Parameters
     ----------
@@ -228,13 +234,13 @@ def simulate(
         The fish that enter age 0. Give a number, a tuple ``(low, high)`` to draw each year's value from, or a list by
         year whose first value also holds before the table begins.
     selectivity
-        A value for each age, in place of the logistic.
+        The selectivity at each age. Give it to replace the logistic curve.
     F
-        The mean F of fully selected fish, in place of q.
+        The mean F of fully selected fish. If you give it, q is chosen to produce this mean.
     midpoint
-        The age at 50% selection, in place of alpha.
+        The age at which the logistic selectivity is 50%. If you give it, alpha is chosen to match.
     oldest
-        The oldest age to which fish are followed. By default it is the table's last.
+        The oldest age to which fish are followed. By default it is the last age in the table.
     pool
         The age from which the table pools fish in a plus group. Without it, fish older than the table are left out of
         the samples and the catch.
@@ -261,11 +267,12 @@ def simulate(
     M_noise
         The standard deviation of yearly noise in log M.
     clusters
-        The variance of a sample over that of random fish. Above 1, the sample is Dirichlet-multinomial.
+        The variance of a sample, as a multiple of the variance of a simple random sample of the same size. Above 1, the
+        sample is Dirichlet-multinomial, as when fish of similar ages are caught together.
     cell_noise
-        The standard deviation of noise in the log of each age's share of a year's sample.
+        The standard deviation of noise in the log of the proportion at each age in a year's sample.
     cell_correlation
-        The correlation of the noise in the shares between neighbouring ages.
+        The correlation of ``cell_noise`` between neighbouring ages.
     catch_error
         The standard deviation of errors in the log of each year's reported catch.
     effort_error
@@ -369,12 +376,14 @@ def simulate(
 
 
 def scenarios() -> dict[str, dict[str, Any]]:
-    """Settings for :func:`simulate` and :func:`run_study`, by name.
+    """Ready-made settings for :func:`simulate` and :func:`run_study`, as a dictionary by name.
 
-    There is a clean fishery, that fishery with each fault in turn, and an ordinary one with several faults.
-    All have M from 0.15 to 0.5, mean F from 0.2 to 0.6, effort and recruitment that are autocorrelated, and a logistic
-    selectivity with its midpoint from 1.5 to 3.5 years. The book's studies give them 25 years, 12 ages and
-    800 fish aged a year.
+    The scenario ``"clean"`` meets the assumptions of the cohort likelihood. ``"ordinary"`` breaks several of them at
+    once, as a real fishery would, and each other scenario adds one complication.
+
+    In every scenario, M is drawn from 0.15 to 0.5 and the mean F from 0.2 to 0.6. Effort and recruitment are
+    autocorrelated, and the midpoint of the logistic selectivity is drawn from 1.5 to 3.5 years. The book's studies use
+    these settings with 25 years, 12 ages and 800 fish aged a year.
 
     Examples
     --------

@@ -256,10 +256,11 @@ def run_study(
     sizes
         The numbers of fish aged a year to try.
     populations
-        How many populations to simulate for each combination of those three. The strategies share each population.
+        The number of populations to simulate for each combination of ``ages``, ``cohorts`` and ``sizes``. Every
+        sampling strategy is applied to the same populations.
     strategies
-        The ways to sample. ``"fixed"`` ages the same number of fish each year, ``"weighted"`` weights that sample by
-        the catch, and ``"whole"`` draws from all years' catch at once.
+        The sampling strategies to try. ``"fixed"`` ages the same number of fish each year, and ``"weighted"`` weights
+        that sample by the catch. ``"whole"`` draws from the combined catch of all the years.
     year_effects
         Whether the fits let catchability vary at random from year to year.
     robust
@@ -269,19 +270,21 @@ def run_study(
     seed
         A whole number that makes the study repeatable. One seed gives the same results on any number of workers.
     n_jobs
-        joblib's number of workers; −1 is every core. ``joblib.parallel_config`` chooses the backend.
+        The number of workers, or −1 to use every core. The workers are run by joblib, so you can choose where they run
+        with ``joblib.parallel_config``.
     progress
-        Whether to show a progress bar in a terminal or notebook. joblib's multiprocessing backend cannot.
+        Whether to show a progress bar in a terminal or notebook. No bar is shown with joblib's multiprocessing backend.
     settings
         Keywords of :func:`simulate`, such as ``sigma=0.2`` or one of the :func:`scenarios`.
 
     Returns
     -------
     DataFrame
-        One row for every fit, failed or not. Each parameter, and the mean F, has columns like ``true_M``,
-        ``M``, ``M_se``, ``M_lower`` and ``M_upper``, and each flag a column. ``true_nll`` and
-        ``true_nll_by_year`` are −log L at the true catch, with probabilities that sum to 1 by cohort and by year.
-        Where no age is near full selection, F and Z and their true values are those of ``quoted_age``.
+        A row for every fit, including any that failed. Each parameter, and the mean F, has five columns with names like
+        ``true_M``, ``M``, ``M_se``, ``M_lower`` and ``M_upper``. Each flag also has a column. ``true_nll`` is −log L
+        when the probabilities are the true proportions of the catch within each cohort, and ``true_nll_by_year`` uses
+        the true proportions within each year. If no age is near full selection, F and Z and their true values refer to
+        the age in the column ``quoted_age``.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""The published analysis: its printed values, a replay of its search, and the model it compares with."""
+"""The published results, a repeat of the authors' search, and the model that they compare their method with."""
 
 from safr.paper._figures import compare_figures
 from safr.paper._multinomial import fit_multinomial

@@ -19,11 +19,11 @@ def _plotted_values(study: pd.DataFrame) -> pd.DataFrame:
 
 
 def compare_figures(study: pd.DataFrame) -> pd.DataFrame:
-    """Set the boxes of a simulation study beside the printed boxes of the manuscript's Figures 1 to 3.
+    """Compare the results of a simulation study with the box plots in the manuscript's Figures 1 to 3.
 
     Figure 1 groups the estimates of M by the true M, rounded to 0.1. Figure 2 groups the estimates of q × 10⁴ by the
-    true value, rounded to a whole number. Figure 3 has the fitted −log L minus that of the yearly multinomial at
-    the true proportions.
+    true value, rounded to a whole number. Figure 3 shows the fitted −log L minus the −log L of a multinomial model that
+    uses each year's true proportions at age.
 
     Parameters
     ----------
@@ -33,9 +33,9 @@ def compare_figures(study: pd.DataFrame) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A row for each printed box that the study has fits for. ``lower_quartile``, ``median`` and ``upper_quartile``
-        are printed, and the columns that begin with ``our_`` are the study's. ``inside`` says whether our median lies
-        in the printed box.
+        A row for each published box for which the study has fits. ``lower_quartile``, ``median`` and ``upper_quartile``
+        are the published values, and the columns that begin with ``our_`` are from the study. ``inside`` says whether
+        the study's median lies within the published box.
 
     Examples
     --------

@@ -93,8 +93,8 @@ def _starting_log_sizes(problem: Problem, starts: Floats, raised: Floats) -> Flo
 def fit_multinomial(data: CatchAtAge, *, catch_cv: float | None = 0.05) -> Result:
     """Fit Fournier and Archibald's model with logistic selectivity, for comparison with :func:`safr.fit`.
 
-    The ages are multinomial within each year, unweighted, and the total catch is lognormal. The result has M and q
-    without errors, and a note if the search failed.
+    In this model each year's sample of ages is multinomial and is not weighted, and the total catch is lognormal. The
+    result has estimates of M and q without standard errors, and a note if the search failed.
 
     Parameters
     ----------

@@ -47,12 +47,16 @@ def printed(table: str) -> pd.DataFrame:
 
 
 def printed_point(analysis: str) -> dict[str, float]:
-    """The printed estimates, ready for ``safr.fit(selectivity="free", fixed=…)``, with s1 as 0.0015.
+    """The published estimates, as a dictionary that you can pass to ``safr.fit(selectivity="free", fixed=…)``.
+
+    The selectivity s1 is given as 0.0015. It is printed to one figure, as 0.002, and the next figure can be recovered
+    from the manuscript's Table 3.
 
     Parameters
     ----------
     analysis
-        ``"weighted"`` or ``"unweighted"``, from the manuscript's Table 6, or ``"journal"`` for the article's model 2.
+        ``"weighted"`` or ``"unweighted"`` for the manuscript's Table 6, or ``"journal"`` for model 2 of the journal
+        article.
 
     Examples
     --------

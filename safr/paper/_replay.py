@@ -126,9 +126,14 @@ class PaperFit(Result):
 
 
 def hessian_errors(data: CatchAtAge, point: Mapping[str, float], *, weighted: bool = True) -> PaperFit:
-    """Standard errors at a given point, from the absolute diagonal of the inverse Hessian with s1 fixed.
+    """Standard errors at given parameter values, computed as those in the manuscript appear to have been.
 
-    The result also has ``nll``, and the Hessian's ``lowest_eigenvalue``.
+    The Hessian of −log L is inverted with the selectivity s1 held fixed. Each standard error is the square root of the
+    absolute value of a diagonal element. These errors match the published ones, but they are not a valid measure of
+    uncertainty unless the point is a maximum of the likelihood.
+
+    The result also has ``nll``, which is −log L at the point, and the Hessian's ``lowest_eigenvalue``. A negative
+    eigenvalue shows that the point is not a maximum.
 
     Parameters
     ----------
@@ -158,16 +163,20 @@ def replay(
     shared_q: bool = False,
     shared_selectivity: bool = True,
 ) -> PaperFit:
-    """Search the mullet likelihood with L-BFGS-B and R's default gradient, and report where it stops.
+    """Repeat the authors' search of the sea mullet likelihood, and return the estimates at which it stops.
 
-    q is in units of 1e-5 (1e-4 for the ocean) within [1, 20], M within [0.05, 1], s1 to s4 within
-    [1e-6, 1] and the rest within [0.9, 1]. The search starts at 7 units of q, M = 0.3 and s = 0.01, 0.1,
-    0.4, 0.9, 1, …, except for parameters named in ``start``.
+    The search uses the algorithm L-BFGS-B with R's default numerical gradient. It measures q in units of 1e-5, or 1e-4
+    for the ocean fleet, and keeps q between 1 and 20 units. It keeps M between 0.05 and 1, the selectivities s1 to s4
+    between 1e-6 and 1, and the other selectivities between 0.9 and 1.
+
+    Unless ``start`` gives other values, the search starts with q at 7 units, M at 0.3, and the selectivities at 0.01,
+    0.1, 0.4, 0.9 and then 1. The result has the standard errors, ``nll`` and ``lowest_eigenvalue`` that
+    :func:`hessian_errors` describes.
 
     Parameters
     ----------
     data
-        The mullet's table: ``safr.datasets.mullet()``, or ``safr.datasets.mullet_by_habitat()``.
+        The sea mullet data, from ``safr.datasets.mullet()`` or ``safr.datasets.mullet_by_habitat()``.
     weighted
         Whether each year's sample is weighted by that year's catch.
     start

@@ -219,20 +219,27 @@ def _article() -> Iterator[_Row]:
 
 
 def scorecard(*, short: bool = False) -> pd.DataFrame:
-    """Each ``printed`` result, ``ours``, a ``verdict`` and its ``tolerance``, all computed now in a few seconds.
+    """A table that compares each published result with ours. It is computed afresh, in a few seconds.
 
-    Probabilities, standard errors and −log L are ours at the printed estimates, except that s1 is 0.0015 where
-    0.002 is printed. A tolerance of "rounding" is as far as rounding the printed values could move the result.
-    "Replayed" is :func:`replay`, and ``over_starts`` is the range of its estimates from five starts. It "follows the
-    start" when that range is wider than the tolerance. The authors' model, with 16 selectivities, has no single best M.
-    So "converged" is the maximum under our own assumption of a flat-topped curve, ``selectivity="plateau:4"``. The
-    rows for the figures come from :func:`compare_figures`, on a rerun of the whole simulation study.
+    The column ``printed`` is the published value and ``ours`` is the value that safr computes. ``verdict`` says whether
+    they agree to within the ``tolerance``. A tolerance of "rounding" is the largest difference that the rounding of the
+    published values could cause.
+
+    Our probabilities, standard errors and −log L are computed at the published estimates, as :func:`printed_point`
+    gives them. The rows for the figures come from :func:`compare_figures`, after running the whole simulation study
+    again.
+
+    A row marked "replayed" repeats the authors' search with :func:`replay`, and ``over_starts`` is the range of the
+    estimates from five starting points. If that range is wider than the tolerance, the verdict says that the answer
+    depends on the starting point. A row marked "converged" is the maximum likelihood estimate of our flat-topped model,
+    ``selectivity="plateau:4"``. We use that model because the authors' model, with 16 selectivities, has no single best
+    value of M.
 
     Parameters
     ----------
     short
-        Keep only the main rows, grouped by table or figure. A replayed row's ``ours`` is then its range over the
-        starts.
+        Whether to keep only the main rows, grouped by table or figure. In a replayed row, ``ours`` is then the range
+        over the starting points.
 
     Examples
     --------

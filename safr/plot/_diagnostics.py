@@ -164,7 +164,7 @@ def _draw_rows(ax: Axes, observed: pd.DataFrame, expected: pd.DataFrame) -> None
 
 @themed
 def fitted(fit: Fit, *, survey: str | None = None, years_across: bool = False, ax: Axes | None = None) -> Axes:
-    """The catch or a survey as observed (dots) and as fitted (lines), in a row for each year, or for each age.
+    """The observed (dots) and fitted (lines) counts of the catch or a survey, in a row for each year or each age.
 
     Each row has its own square-root scale, which starts at zero.
 
@@ -202,10 +202,13 @@ def fitted(fit: Fit, *, survey: str | None = None, years_across: bool = False, a
 
 @themed
 def residuals(fit: Fit, *, survey: str | None = None, years_across: bool = False, ax: Axes | None = None) -> Axes:
-    """The catch's residuals, or a survey's, as bubbles. A line of one colour points to a year, or to selectivity.
+    """The residuals of the catch or a survey, as bubbles by year and age.
 
-    Bubbles stop growing at 4, so that one extreme cell cannot shrink the rest. Those beyond it have a cross. The
-    catch and every survey of one fit share one scale.
+    A run of one colour through a year suggests that something unusual happened in that year. A run of one colour along
+    an age suggests that the selectivity curve has the wrong shape.
+
+    Residuals larger than 4 are all drawn at one size and marked with a cross, so that one extreme cell cannot shrink
+    the other bubbles. The catch and every survey of one fit are drawn on the same scale.
 
     Parameters
     ----------
@@ -249,7 +252,7 @@ def residuals(fit: Fit, *, survey: str | None = None, years_across: bool = False
 
 @themed
 def dispersion(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """Residuals against normal quantiles. Points steeper than the line are overdispersed.
+    """The residuals against normal quantiles. If the points rise faster than the line, the counts are overdispersed.
 
     Parameters
     ----------
@@ -306,7 +309,9 @@ def profile(result: Profile, *, ax: Axes | None = None) -> Axes:
 
 @themed
 def surface(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """The likelihood surface over M and q. The darkest band, where −log L rises less than 3, is the 95% region.
+    """The likelihood surface over M and q.
+
+    The darkest band is the 95% confidence region, in which −log L is less than 3 above its minimum.
 
     Parameters
     ----------
@@ -335,9 +340,9 @@ def surface(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
 @themed
 def retrospective(result: Retrospective, *, rate: str | None = None, ax: Axes | None = None) -> Axes:
-    """A rate, SSB or recruits from each shortened fit, with a dot on its last year.
+    """The mortality, spawning biomass or recruitment from each shortened fit, with a dot on that fit's last year.
 
-    The band is the full fit's 95% interval, and the title gives Mohn's ρ.
+    The band is the full fit's 95% confidence interval, and the title gives Mohn's ρ.
 
     Parameters
     ----------
@@ -406,14 +411,16 @@ def _top_of_peels(table: pd.DataFrame, upper: pd.Series) -> float:
 
 @themed
 def sensitivity(table: pd.DataFrame, *, rates: Sequence[str] = _RATES, figure: Figure | None = None) -> list[Axes]:
-    """Each model's rates with their 95% intervals. Flagged fits are hollow, and rejected ones grey.
+    """The mortality rates from each model of a sensitivity table, with their 95% confidence intervals.
+
+    A flagged fit is drawn as a hollow dot, and a rejected model is drawn in grey.
 
     Parameters
     ----------
     table
         The result of ``fit.sensitivity()``.
     rates
-        The rates to give a panel each, from ``"M"``, ``"F"``, ``"Z"`` and ``"last_F"``.
+        The rates to draw, each in its own panel. Choose from ``"M"``, ``"F"``, ``"Z"`` and ``"last_F"``.
     figure
         An empty Matplotlib figure to draw on, which is resized. By default a new one is made.
 

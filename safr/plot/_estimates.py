@@ -89,9 +89,10 @@ def mortality(fit: Fit, *, ages: tuple[float, float] | None = None, ax: Axes | N
 
 @themed
 def hazard_ratios(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """Each covariate's hazard ratio with its 95% interval, on a log scale. The dotted line at 1 is no effect.
+    """Each covariate's hazard ratio with its 95% confidence interval, on a log scale.
 
-    The ratios are for a rise of 1 in each covariate, so their sizes compare only if the covariates' units do.
+    The dotted line marks a ratio of 1, which means no effect. Each ratio is for a rise of 1 in its covariate, so two
+    ratios can be compared only if their covariates have comparable units.
 
     Parameters
     ----------

@@ -99,9 +99,10 @@ def _caption(data: Spec, expression: str) -> Spec:
 
 
 def explore_catch() -> Explorer:
-    """Sliders for M and F, over the ages in the catch of a cohort whose hazard is constant.
+    """An interactive figure of the ages in a cohort's catch, with sliders for a constant M and F.
 
-    The share of the catch at age a is exp(−Z·a)·(1 − exp(−Z)), which depends on M and F only through their sum Z.
+    The proportion of the catch at age a is exp(−Z·a)·(1 − exp(−Z)), which depends on M and F only through their sum Z.
+    Open the figure in JupyterLab to use the sliders.
 
     Examples
     --------
@@ -130,7 +131,9 @@ def explore_catch() -> Explorer:
 
 
 def explore_ridge(fit: Fit) -> Explorer:
-    """A slider for M, over the fitted ages of all years together and the profile likelihood.
+    """An interactive figure of how a fit changes with M, which you set with a slider.
+
+    It shows the fitted counts at age, summed over the years, and the profile likelihood of M.
 
     Parameters
     ----------
@@ -199,10 +202,11 @@ def _fishing_panel(contrasts: np.ndarray, years: int) -> list[Spec]:
 
 
 def explore_interval() -> Explorer:
-    """Sliders for the contrast in effort, the years and the process error, over the 95% confidence interval for M.
+    """An interactive figure of the 95% confidence interval for M that a fishery's data would give.
 
-    The stock has M = 0.3, a mean F of 0.4, 12 ages and 800 fish aged a year. The interval is that of the cohort
-    likelihood with year effects of known size, from the expected information, and is cut off at 0 and at Z.
+    The sliders set how much effort varies, the number of years, and the size of the process error. The stock has M =
+    0.3, a mean F of 0.4, 12 ages and 800 fish aged a year. The interval is computed from the expected information of
+    the cohort likelihood, with year effects whose standard deviation is known. It is cut off at 0 and at Z.
 
     Examples
     --------

@@ -117,7 +117,7 @@ def counts(data: CatchAtAge, *, cohort: int | None = None, ax: Axes | None = Non
 
 @themed
 def key(data: CatchAtAge, *, year: int | None = None, ax: Axes | None = None) -> Axes:
-    """An age–length key: the fish measured in each length class, coloured by the ages that it gives them.
+    """An age–length key, drawn as the number of fish measured in each length class, coloured by estimated age.
 
     A line marks the number of fish that were aged in each class.
 
@@ -189,12 +189,13 @@ def _marked(ax: Axes, values: pd.Series, used: pd.Series, fitted: pd.Series) -> 
 
 @themed
 def catch_curve(result: CatchCurve | CurveComparison, *, ax: Axes | None = None) -> Axes:
-    """Counts at age on a log scale, with the fitted decline. Zeros are marked along the foot.
+    """The counts at age on a log scale, with the fitted catch curve. Zero counts are marked along the bottom.
 
     Parameters
     ----------
     result
-        The result of :func:`safr.catch_curve`. A comparison is handed on to :func:`catch_curves`.
+        The result of :func:`safr.catch_curve`. A result of :func:`safr.compare_curves` is also accepted, and is drawn
+        by :func:`catch_curves`.
     ax
         The Matplotlib axes to draw on. By default a new figure is made.
 
@@ -328,7 +329,7 @@ def survival(fit: WeibullFit, *, ax: Axes | None = None) -> Axes:
 
 @themed
 def landings(result: Landings, *, ax: Axes | None = None) -> Axes:
-    """A cohort's observed catch at age against that expected from its survival.
+    """A cohort's observed catch at age, and the catch that its fitted survival curve predicts.
 
     Parameters
     ----------

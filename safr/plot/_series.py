@@ -228,9 +228,10 @@ def draw_judged(series: Series, labels: Mapping[int, str], unreliable_from: int 
 
 @themed
 def overview(fit: Fit, *, ages: tuple[float, float] | None = None, figure: Figure | None = None) -> list[Axes]:
-    """Catch, F, SSB or biomass, and recruits, as far as the data give them. Z stands in where F is not known.
+    """The catch, the fishing mortality, the biomass and the recruitment by year, in one figure.
 
-    Bands are 95% confidence intervals, and rates are per year.
+    A panel is left out if the data cannot give it. The biomass is the spawning biomass (SSB) if that is known, and Z is
+    drawn if F is not known. The bands are 95% confidence intervals, and the rates are per year.
 
     Parameters
     ----------

@@ -43,7 +43,7 @@ THEME: dict[Any, Any] = {
 
 
 def theme() -> None:
-    """Give your own figures the look of safr's: seaborn's ticks and its colour-blind-safe palette.
+    """Give your own figures the style of this package: seaborn's ticks and its colour-blind-safe palette.
 
     Examples
     --------

@@ -1,6 +1,8 @@
-"""Direct Survival Analysis (Ferrandis and Hernández 2007): Weibull lifetimes from surveys and landings.
+"""Direct Survival Analysis (Ferrandis and Hernández 2007), which fits Weibull lifetimes to surveys and landings.
 
-Survival is exp(−Z·t^alpha). Here Z and M are coefficients, and are rates per year only when alpha is 1.
+The probability of surviving to age t is exp(−Z·t^alpha). Here Z and M are coefficients of total and natural mortality,
+and they are rates per year only when the shape alpha is 1. The curve that is fitted to all the cohorts together is
+called the baseline. Equation numbers refer to Ferrandis and Hernández (2007).
 """
 
 from safr.weibull._ages import ages_from_key, ages_from_lengths, swept_area_weights

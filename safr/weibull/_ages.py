@@ -36,8 +36,8 @@ def ages_from_lengths(
 ) -> Aged:
     """Give each fish an age by the inverse von Bertalanffy curve, t0 − ln(1 − length/linf)/k.
 
-    The result has the ``ages``, their ``weights``, the ``source`` position of each among the lengths, and a count of
-    the ``unaged`` fish by reason.
+    The result has the ``ages`` and their ``weights``, which you can pass to :func:`fit`. Its ``source`` is the position
+    in ``lengths`` that each age came from, and ``unaged`` counts the fish that could not be aged, by reason.
 
     Parameters
     ----------
@@ -75,10 +75,11 @@ def ages_from_lengths(
 
 
 def ages_from_key(lengths: ArrayLike, key: pd.DataFrame, *, weights: ArrayLike | None = None) -> Aged:
-    """Share each fish among age groups, in the proportions that an age–length key gives its length class.
+    """Divide each fish among the age groups, in the proportions that an age–length key gives for its length class.
 
-    The result has the ``ages``, their ``weights``, the ``source`` position of each among the lengths, and a count of
-    the ``unaged`` fish by reason. Its ages are groups, so give ``width`` when you fit them.
+    The result has the ``ages`` and their ``weights``, which you can pass to :func:`fit`. These ages are groups, so pass
+    ``width`` too. The result's ``source`` is the position in ``lengths`` that each age came from, and ``unaged`` counts
+    the fish that could not be aged, by reason.
 
     Parameters
     ----------
@@ -118,9 +119,9 @@ def ages_from_key(lengths: ArrayLike, key: pd.DataFrame, *, weights: ArrayLike |
 
 
 def swept_area_weights(areas: ArrayLike) -> Floats:
-    """Weights that put every haul on the same swept area.
+    """A weight for each fish that corrects for the different areas that the hauls swept.
 
-    Each weight is in proportion to 1/area. They average 1, so that they still add up to the number of fish.
+    Each weight is proportional to 1/area. The weights average 1, so that they still add up to the number of fish.
 
     Parameters
     ----------

@@ -59,12 +59,15 @@ class RecruitmentIndex(Result):
 
 
 class Cohorts(Result):
-    """Each cohort's k*, the ratio of its mortality to the baseline's, from :meth:`WeibullFit.cohorts`.
+    """The result of :meth:`WeibullFit.cohorts`.
+
+    Its ``estimates`` have each cohort's k*, which is that cohort's total mortality divided by the baseline mortality.
 
     Attributes
     ----------
     stability
-        The likelihood-ratio test that all cohorts share one survival (eq. 1.6.1).
+        The likelihood-ratio test that all cohorts have the same survival curve (eq. 1.6.1), with its ``statistic``, its
+        degrees of freedom ``df`` and its ``p_value``.
 
     Examples
     --------
@@ -121,7 +124,7 @@ class Cohorts(Result):
         return notes
 
     def fishing_effects(self, M: float) -> Result:
-        """Each cohort's k, the ratio of its fishing mortality to the baseline's.
+        """Each cohort's k, which is that cohort's fishing mortality divided by the baseline fishing mortality.
 
         This is eq. 1.5.5: k = (k*·Z − M)/(Z − M).
 
@@ -149,10 +152,15 @@ class Cohorts(Result):
         return Result("Cohort effects k on fishing mortality", estimates_table(k.index, rows), notes)
 
     def recruitment(self, first_capture: float, *, stable: bool = False) -> RecruitmentIndex:
-        """An index of recruitment: each cohort's survey catches regressed on eq. 1.7.2, through the origin.
+        """An index of each cohort's recruitment.
 
-        The weights must already put every year on the same swept area. The result has ``trend``, the paper's test
-        over all cells, and ``trend_by_cohort``, which allows for noisy recruitment.
+        The index is the slope of a regression through the origin, of the cohort's survey catches on the values that its
+        survival curve predicts (eq. 1.7.2). The weights given to :func:`fit` must already correct for any differences
+        in swept area between years.
+
+        The result has two tests of a trend in recruitment. ``trend`` is the test of Ferrandis and Hernández, which
+        treats each age in each year as an observation. ``trend_by_cohort`` treats each cohort as an observation, and so
+        allows for random variation in recruitment.
 
         Parameters
         ----------
@@ -160,8 +168,8 @@ class Cohorts(Result):
             The age in years at which fishing starts, from 0 to the start of the interval. The index is of the
             fish that reach this age.
         stable
-            Whether to give every cohort the baseline survival in place of its own. This is much steadier for
-            cohorts that were seen only when old.
+            Whether to use the baseline survival curve for every cohort, instead of each cohort's own curve. This makes
+            the index much less variable for cohorts that were seen only when old.
 
         Examples
         --------

@@ -40,14 +40,16 @@ _GROUPS_PAST_PEAK = 3
 
 
 class WeibullFit(Result):
-    """The result of :func:`fit`, with rows Z and alpha.
+    """The result of :func:`fit`. Its ``estimates`` have rows for Z and alpha.
 
     Attributes
     ----------
-    nll, aic
-        −log L at the estimates, and its AIC.
+    nll
+        The negative log-likelihood, −log L, at the estimates.
+    aic
+        Akaike's information criterion.
     covariance
-        Of Z and alpha.
+        The covariance matrix of the estimates of Z and alpha.
 
     Examples
     --------
@@ -99,7 +101,9 @@ class WeibullFit(Result):
         return self.sample.survival(inside, self._rate, self._alpha)
 
     def test_alpha(self) -> Significance:
-        """The likelihood-ratio test of alpha = 1, a constant hazard: its ``statistic``, ``df`` and ``p_value``.
+        """The likelihood-ratio test that alpha is 1, which would mean that the hazard is constant.
+
+        The result has the ``statistic``, its degrees of freedom ``df`` and the ``p_value``.
 
         Examples
         --------
@@ -190,10 +194,11 @@ def fit(
     method: str = "likelihood",
     fixed: Mapping[str, float] | None = None,
 ) -> WeibullFit:
-    """Estimate the survival exp(−Z·t^alpha) from ages, conditional on death within an interval.
+    """Estimate the survival curve exp(−Z·t^alpha) from a sample of ages, and return a :class:`WeibullFit`.
 
-    alpha is the shape: 1 is a constant hazard Z, and above 1 the hazard rises with age. The ages are read as ages
-    at death. Those of a survey of the living follow the same law only when alpha is 1.
+    The shape alpha is 1 if the hazard is a constant Z, and above 1 if the hazard rises with age. The fit is conditional
+    on death within an interval of ages. It treats the ages as ages at death. A survey samples living fish, whose ages
+    have the same distribution as the ages at death only when alpha is 1.
 
     Parameters
     ----------
@@ -209,7 +214,8 @@ def fit(
         The year in which each fish was caught. The likelihood is then conditional on each cohort's size and
         on the ages at which it could be seen, so that uneven recruitment does not disturb it.
     method
-        ``"likelihood"``, or ``"least-squares"`` on the empirical survival.
+        ``"likelihood"`` maximises the likelihood. ``"least-squares"`` fits the curve to the empirical survival by least
+        squares.
     fixed
         ``{"alpha": value}`` fixes the shape, which is otherwise estimated.
 
@@ -236,7 +242,7 @@ def empirical_survival(
     weights: ArrayLike | None = None,
     width: float | None = None,
 ) -> pd.Series:
-    """The share of the interval's fish that reach each observed age (eq. 1.4.2).
+    """The proportion of the fish within the interval that reach each observed age (eq. 1.4.2).
 
     Parameters
     ----------
@@ -260,10 +266,11 @@ def empirical_survival(
 
 
 def scan_intervals(ages: ArrayLike, *, weights: ArrayLike | None = None, width: float | None = None) -> pd.DataFrame:
-    """Fits from each starting age up to three groups past the commonest, to help choose the interval.
+    """Fit the survival curve from each of several starting ages, to help you choose the interval for :func:`fit`.
 
-    All end with the last group (of a year, for exact ages) that holds 5 fish. Choose the first start from
-    which Z and alpha settle and ``p_fit``, the p-value of Pearson's χ² over the groups, is not small.
+    The latest start is three age groups past the commonest. Every interval ends with the last group that holds at least
+    5 fish, and exact ages are grouped by year for this purpose. Choose the first start after which Z and alpha stop
+    changing and ``p_fit`` is not small. ``p_fit`` is the p-value of Pearson's χ² test of the fit to the groups.
 
     Parameters
     ----------

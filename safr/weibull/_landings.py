@@ -62,14 +62,20 @@ def _joint_covariance(own: Floats, baseline: Floats, by_alpha: Floats) -> Floats
 
 
 class Landings(Result):
-    """The result of :func:`link_landings`, with rows N_p (the cohort's size at age t_p), k_star and Z.
+    """The result of :func:`link_landings`.
+
+    Let t_p be the first age of the landings that lies in the baseline's interval. ``estimates`` has three rows. ``N_p``
+    is the size of the cohort at age t_p, ``k_star`` is its total mortality divided by the baseline mortality, and ``Z``
+    is its own coefficient of total mortality.
 
     Attributes
     ----------
     catch
-        The ``observed`` catch at each age, and the ``expected`` one from t_p on.
-    r_squared, correlation
-        The share of the catches' variance explained, and the correlation of N_p with k_star.
+        The ``observed`` catch at each age, and the ``expected`` catch at each age from t_p on.
+    r_squared
+        The proportion of the variance of the catches that the fit explains.
+    correlation
+        The correlation between the estimates of ``N_p`` and ``k_star``.
 
     Examples
     --------
@@ -154,10 +160,11 @@ class Landings(Result):
         return float(power ** (1 / at.alpha))
 
     def first_capture(self) -> Result:
-        """The effective age of first capture: when full fishing would have to start to give the catch before t_p.
+        """The effective age of first capture, estimated in three ways.
 
-        It is estimated from the ``total`` catch (eq. 2.4.5), from the ``early`` catch (eq. 2.4.7), and from the
-        ``ratio`` of the early catch to the rest (eq. 2.4.10).
+        This is the age at which full fishing would have to start to produce the catch taken before age t_p. The row
+        ``total`` estimates it from the total catch (eq. 2.4.5), and ``early`` from the catch before t_p (eq. 2.4.7).
+        The row ``ratio`` uses the ratio of that early catch to the rest (eq. 2.4.10).
 
         Examples
         --------
@@ -234,21 +241,25 @@ def link_landings(
     plus_group: bool = False,
     selectivity: Callable[[Floats], ArrayLike] | None = None,
 ) -> Landings:
-    """Estimate a cohort's size N_p and its k* from its catch at age, by least squares on eq. 2.3.4.
+    """Estimate a cohort's size and mortality from its catch at age, and return them as :class:`Landings`.
+
+    The size N_p and the relative mortality k* are fitted by least squares (eq. 2.3.4).
 
     Parameters
     ----------
     baseline
-        The survey's fit. It gives alpha, and the first age t_p is the first in its interval.
+        The result of :func:`fit` for the survey. It supplies alpha. The landings are fitted from t_p, their first age
+        that lies in the baseline's interval.
     catch
-        Numbers caught by age, the lower edge of each group, from the youngest.
+        The number of fish caught in each age group, from the youngest. Label each group by its youngest age.
     M
         The natural mortality coefficient, from :func:`natural_coefficient`.
     plus_group
         Whether the oldest group holds all older fish too.
     selectivity
-        The fleet's selectivity as a function of age. ``catch`` is then the survey's numbers at age, and is
-        multiplied by it at each group's midpoint. N_p becomes an index.
+        A function that gives the fleet's selectivity at an age. Use it when you have no landings at age, and pass the
+        survey's numbers at age as ``catch``. Each number is multiplied by the selectivity at the midpoint of its group.
+        N_p is then only a relative index.
 
     Examples
     --------

@@ -51,9 +51,10 @@ def simulate(
 ) -> SimulatedStock:
     """Draw a lifetime and a cause of death for every fish of a stock, and survey it in years 1 to ``years``.
 
-    As the method assumes, the survey's hazard rises with age like the others: it takes ``survey_share`` of
-    what natural causes would, in hauls of varying area, and misses some fish under age 1. Lengths follow
-    von Bertalanffy's curve with L∞ = 60 and k = 0.3, give or take 5%.
+    The survey's hazard rises with age in the same way as the other hazards, as the method assumes. The survey takes the
+    proportion ``survey_share`` of the fish that would otherwise die of natural causes. Its hauls vary in area, and it
+    misses some fish younger than 1. Lengths follow von Bertalanffy's curve with L∞ = 60 and k = 0.3, and vary about it
+    by 5%.
 
     Parameters
     ----------
@@ -72,19 +73,20 @@ def simulate(
     recruitment_sd
         The standard deviation of the log of a cohort's size.
     trend
-        The change in recruitment each year, as a share of ``recruits``.
+        The change in recruitment each year, as a proportion of ``recruits``.
     k
         The fishing mortality of some cohorts relative to the rest, by year of birth.
     survey_share
-        The share of natural deaths that the survey takes, up to 0.5.
+        The proportion of natural deaths that the survey takes instead, up to 0.5.
     seed
         A seed or a NumPy generator, which makes the stock repeatable.
 
     Returns
     -------
     SimulatedStock
-        ``truth``, the baseline :class:`Survival`; ``cohorts``, each one's ``recruits``, ``k`` and ``k_star``;
-        ``survey``, each fish's ``year``, ``age``, ``length`` and haul's ``area``; and ``landings``, cohorts × ages.
+        An object with four attributes. ``truth`` is the baseline :class:`Survival`. ``cohorts`` is a table of each
+        cohort's ``recruits``, ``k`` and ``k_star``. ``survey`` has a row for each fish sampled, with its ``year``,
+        ``age`` and ``length``, and the ``area`` of its haul. ``landings`` is the catch, as cohorts × ages.
 
     Examples
     --------

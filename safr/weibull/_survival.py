@@ -46,9 +46,10 @@ def natural_coefficient(rate: float, alpha: float) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Survival:
-    """Survival to age t (eq. 1.1.1): the hazard is M·alpha·t^(alpha − 1), with Z for M from first capture on.
+    """A Weibull survival curve from birth, for a stock that is fished from the age of first capture (eq. 1.1.1).
 
-    Call it with ages for the share that survives to them.
+    The hazard at age t is M·alpha·t^(alpha − 1) before first capture, and Z·alpha·t^(alpha − 1) afterwards. Call the
+    curve with a list of ages to get the proportion of fish that survive to each.
 
     Parameters
     ----------
@@ -88,7 +89,7 @@ class Survival:
         return np.exp(-self._cumulative_hazard(ages))
 
     def hazard(self, ages: ArrayLike) -> Floats:
-        """The rate of death per year: M·alpha·t^(alpha − 1) before first capture, and then with Z for M.
+        """The rate of death per year: M·alpha·t^(alpha − 1) before first capture, and Z·alpha·t^(alpha − 1) after.
 
         Parameters
         ----------
@@ -118,7 +119,9 @@ class Survival:
         return integrate.quad(integrand, age, jump)[0] + integrate.quad(integrand, jump, np.inf)[0]
 
     def life_expectancy(self, age: float = 0) -> float:
-        """The years that a fish can expect still to live: the integral of S(t)/S(age) over all later ages.
+        """The mean number of years that a fish of a given age has left to live.
+
+        It is the integral of S(t)/S(age) over all later ages t, where S is the survival curve.
 
         Parameters
         ----------
