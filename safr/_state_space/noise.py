@@ -1,4 +1,4 @@
-"""The variance components that a state-space fit found: how large each is, and how much it matters."""
+"""The variance components that a state-space fit found: how large each is, and what the samples are worth."""
 
 from collections.abc import Iterator
 
@@ -8,40 +8,13 @@ import pandas as pd
 from safr._estimation.result import ESTIMATE, SE, Result, estimates_table, wald
 from safr._findings import Finding
 from safr._state_space.inference import StateSpaceInference
-from safr._state_space.observations import TYPICAL_CV, AgeingError, Observation, Record, SurveyDrift
+from safr._state_space.observations import TYPICAL_CV, AgeingError, Record
 from safr._state_space.population import TINY
 from safr._state_space.processes import Recruitment
 from safr._types import Floats
 
-# How the notes describe each kind of process error, and each kind of observation error.
-_PROCESS_WORDS = {
-    "sigma": "fishing that jumps from year to year{beyond_effort}",
-    "drift": "fishing that drifts{beyond_effort}",
-    "disproportion": "fishing that is out of proportion to effort",
-    "shift": "selectivity that shifts from year to year",
-    "shift_drift": "selectivity that drifts",
-    "age_sigma": "F at age that strays from the selectivity curve from year to year",
-    "age_drift": "F at age that drifts from the selectivity curve",
-    "creep": "a steady trend in fishing{beyond_effort}",
-    "M_wander": "natural mortality or migration that changes from year to year",
-    "recruitment": "recruitment that varies from year to year",
-    "recruitment_drift": "recruitment that drifts",
-    "misreading": "misread ages",
-}
-_OBSERVATION_WORDS = {
-    "clustering": "clustered samples",
-    "cell_noise": "noise in single ages",
-    "young_noise": "further noise at the youngest age",
-    "old_noise": "further noise at the two oldest ages",
-    "correlated_noise": "noise shared by neighbouring ages",
-    "oldest_step": "the step in catchability to the oldest age",
-    "survey_drift": "catchability that drifts",
-    "total_error": "error in the yearly total",
-}
 # A search comes to rest just above its floor, so a size below this is shown as zero.
 _NO_NOISE = 0.004
-# A component is named in the summary if it causes this share of the uncertainty.
-_WORTH_NAMING = 0.1
 
 
 class Noise(Result):
@@ -54,8 +27,9 @@ class Noise(Result):
     Attributes
     ----------
     share
-        The proportion of the variance of the estimate of M that each source of error causes. If M is fixed, it refers
-        to the estimate of the mean F. The rest of the variance comes from random sampling, recruitment and any prior.
+        The proportion of the variance of the estimate of M that the fit assigns to each source of error. If M is
+        fixed, it refers to the estimate of the mean F. The rest is assigned to random sampling, recruitment and any
+        prior. The fit can mistake one source for another, so these proportions do not show which data to improve.
     effective_sample_size
         For each fleet or survey, the size of a simple random sample of fish that would be as precise as a typical
         year's sample of ages (McAllister and Ianelli 1997).
@@ -76,15 +50,20 @@ class Noise(Result):
         sample_sizes = _effective_sizes(fit)
         self.effective_sample_size = pd.Series(sample_sizes, name="effective sample size")
         notes = [
-            _what_mattered(fit, rate, share),
+            _note_on_sources(rate, share),
             _note_on_sample_sizes(fit, sample_sizes),
             *_notes_on_ageing(fit),
-            *_notes_on_varying_m(fit, estimates),
+            *_notes_on_varying_m(estimates),
         ]
         # Recruitment varies in every stock, and fit.recruitment() shows how.
         of_recruits = [variance.name for variance in Recruitment.variances]
         self.share = share.drop(of_recruits)
-        super().__init__("The noise in the data", estimates.drop(of_recruits), notes)
+        rate_in_words = "mean F" if rate == "F" else rate
+        title = (
+            f"The noise in the data. The column 'share' is the proportion of the variance of {rate_in_words} that "
+            "the fit assigns to each kind of error."
+        )
+        super().__init__(title, estimates.drop(of_recruits), notes)
 
     def _shown(self) -> pd.DataFrame:
         return self.estimates.assign(share=self.share.round(2))
@@ -118,7 +97,7 @@ def _rate_of_interest(fit: StateSpaceInference) -> str:
 
 
 def _shares(fit: StateSpaceInference, rate: str) -> Floats:
-    """The share of the rate's variance that each component causes."""
+    """The proportion of the rate's variance that the fit assigns to each component."""
     gradient = fit.headline_gradients[rate][None]
     # The rate's variance is a sum over the components, of each one's variance times the derivative in it.
     # What a component causes at its floor is put down to random sampling.
@@ -156,57 +135,14 @@ def _effective_size(fit: StateSpaceInference, number: int) -> float:
     return float(np.median(1 / (dispersion / aged + from_errors / from_one_fish)))
 
 
-def _what_mattered(fit: StateSpaceInference, rate: str, share: pd.Series) -> Finding:
-    """Name the largest cause of the rate's uncertainty, and any other that is worth naming."""
+def _note_on_sources(rate: str, share: pd.Series) -> Finding:
+    """Name no largest source: in simulation the fit blames errors that are absent, and misses some that are there."""
+    text = (
+        "The intervals allow for several kinds of process and observation error. The fit can mistake one kind for "
+        "another, so it cannot say which kind matters most."
+    )
     shares = {str(name): float(part) for name, part in share.items() if part > 0}
-    causes = [(_in_words(fit, name), part) for name, part in shares.items()]
-    causes.append((_the_rest_in_words(fit), 1 - share.sum()))
-    causes.sort(key=lambda cause: cause[1], reverse=True)
-
-    words, part = causes[0]
-    rate_in_words = "mean F" if rate == "F" else rate
-    sentences = [f"Of the uncertainty in {rate_in_words}, {part:.0%} comes from {words}."]
-    for words, part in causes[1:]:
-        if part >= _WORTH_NAMING:
-            sentences.append(f"Another {part:.0%} comes from {words}.")
-    return Finding("sources_of_uncertainty", " ".join(sentences), rate=rate, shares=shares)
-
-
-def _the_rest_in_words(fit: StateSpaceInference) -> str:
-    """What causes the uncertainty that no component does."""
-    if fit.problem.prior:
-        return "its prior, and random sampling"
-    if fit.model.selectivity.curve.has_free_scale:
-        return "random sampling, and the freedom of the selectivity curve"
-    return "the chance of random sampling"
-
-
-def _in_words(fit: StateSpaceInference, name: str) -> str:
-    """Describe a component. Its size is left to the table, since it would be mistaken for its share."""
-    term = fit.layout.owner(name)
-    if isinstance(term, SurveyDrift):
-        return _observation_error_in_words(term.survey.record, name)
-    if isinstance(term, Observation):
-        return _observation_error_in_words(term.record, name)
-    kind = name.removeprefix("common_")
-    beyond_effort = ", beyond what effort explains" if fit.effort_cv[0] > 0 else ""
-    words = _PROCESS_WORDS[kind].format(beyond_effort=beyond_effort)
-    if name.startswith("common_"):
-        return f"{words}, in all fleets together"
-    return words
-
-
-def _observation_error_in_words(record: Record, name: str) -> str:
-    kind = name.removesuffix(f"_{record.name}") if record.name else name
-    if kind == "clustering" and not record.in_fish:
-        words = "noise that is greatest where fish are scarce"
-    else:
-        words = _OBSERVATION_WORDS[kind]
-    if record.name:
-        return f"{words} in {record.name}"
-    if kind == "total_error":
-        return f"{words} in the catch"
-    return words
+    return Finding("sources_of_uncertainty", text, rate=rate, shares=shares)
 
 
 def _note_on_sample_sizes(fit: StateSpaceInference, sizes: dict[str, float]) -> Finding:
@@ -227,7 +163,7 @@ def _sample_size_in_words(record: Record, size: float) -> str:
     # After a key the counts are what the two stages of sampling are worth, and not otoliths.
     are_otoliths = record.in_fish and np.allclose(aged, record.yearly)
     if are_otoliths:
-        words += f", of {np.median(aged[aged > 0]):,.0f} aged"
+        words += f", out of {np.median(aged[aged > 0]):,.0f} aged"
     return words
 
 
@@ -236,11 +172,18 @@ def _notes_on_ageing(fit: StateSpaceInference) -> Iterator[Finding]:
         amount = max(fit.model.own(term, fit.solution.theta).item(), 0)
         cv = TYPICAL_CV * amount**0.5
         if cv > TYPICAL_CV / 2:
-            text = f"Cohorts spread as if ages were read with a CV of {cv:.0%}. The fit allows for that ageing error."
+            text = (
+                f"Strong year classes spread into the neighbouring ages as if ages were read with a CV of {cv:.0%}. "
+                "The fit allows for an ageing error of that size."
+            )
             yield Finding("ageing_error", text, cv=cv)
 
 
-def _notes_on_varying_m(fit: StateSpaceInference, estimates: pd.DataFrame) -> Iterator[Finding]:
+def _notes_on_varying_m(estimates: pd.DataFrame) -> Iterator[Finding]:
     if estimates["lower"]["M_wander"] > 0:
         size = estimates["estimate"]["M_wander"]
-        yield Finding("m_varies", f"The data show {_in_words(fit, 'M_wander')}, by {size:.2f} a year.", size=size)
+        text = (
+            f"The fit lets M vary from year to year, with a standard deviation of {size:.2f}. Migration or another "
+            "kind of error could look the same, so this does not show that natural mortality changes."
+        )
+        yield Finding("m_varies", text, size=size)

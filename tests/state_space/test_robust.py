@@ -52,20 +52,31 @@ def test_intervals_hold_where_the_plain_ones_fail():
 
 
 @pytest.mark.parametrize(
-    ("name", "noise", "size", "words"),
+    ("name", "noise", "size"),
     [
-        ("clustered samples", "clustering", 8, "clustered samples"),
-        ("catch error", "total_error", 0.15, "error in the yearly total"),
-        ("q jumps", "sigma", 0.2, "jumps from year to year"),
-        ("correlated ages", "correlated_noise", 0.3, "neighbouring ages"),
-        ("ageing error", "misreading", 1, "read with a CV of"),
+        ("clustered samples", "clustering", 8),
+        ("catch error", "total_error", 0.15),
+        ("q jumps", "sigma", 0.2),
+        ("correlated ages", "correlated_noise", 0.3),
+        ("ageing error", "misreading", 1),
     ],
 )
-def test_each_noise_is_found_and_named(name, noise, size, words):
+def test_each_noise_is_found(name, noise, size):
     fits = [robust(fishery(name, seed, years=35).sample(800, seed=seed)) for seed in range(5)]
     # The kinds overlap, so each size is rough: a third of the clustering passes for noise in the cells.
     assert np.median([fit.noise.estimates["estimate"][noise] for fit in fits]) == pytest.approx(size, rel=0.4)
-    assert sum(words in " ".join(fit.notes) for fit in fits) >= 3
+    if noise == "misreading":
+        assert sum("read with a CV of" in " ".join(fit.notes) for fit in fits) >= 3
+    else:
+        assert sum(fit.noise.share[noise] >= 0.1 for fit in fits) >= 3
+
+
+def test_no_kind_of_error_is_blamed_for_the_uncertainty():
+    fit = robust(fishery("catch error", 0).sample(800, seed=0))
+    (note,) = [note for note in fit.notes if note.kind == "sources_of_uncertainty"]
+    assert "cannot say which kind matters most" in note
+    assert "%" not in note
+    assert "that the fit assigns to each kind" in " ".join(str(fit.noise).split())
 
 
 def test_m_varies_by_year_where_it_does_and_hardly_where_it_does_not():
