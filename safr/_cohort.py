@@ -137,12 +137,14 @@ class CohortDesign(Design):
             if self.options.approximate_plus_group:
                 kind = "plus_group_approximated"
                 treatment = (
-                    "Treating it as one cohort biases M: leave out --approximate-plus-group "
-                    "(approximate_plus_group= in Python)."
+                    "It was treated as one cohort, which biases M. To avoid that, leave out approximate_plus_group= "
+                    "(--approximate-plus-group)."
                 )
             else:
                 kind = "plus_group_left_out"
-                treatment = "It counts in each year's catch and in the stock, but not in the likelihood."
+                treatment = (
+                    "Its fish are counted in each year's catch and in the stock, but are left out of the likelihood."
+                )
             text = f"The plus group holds {share:.0%} of the fish, and mixes cohorts. {treatment}"
             yield Finding(kind, text, share=share)
 
@@ -231,7 +233,7 @@ class CohortInference(Inference):
     """What a fit of the cohort likelihood expects of each cell, and how well the counts agree with it."""
 
     title = "Cohort likelihood, {} selectivity"
-    cure_for_scatter = "safr.fit with robust=True (--robust) on the whole table"
+    cure_for_scatter = "the state-space model, with robust=True (--robust), on the whole table"
 
     @classmethod
     def of(cls, problem: Problem) -> Self:

@@ -283,8 +283,8 @@ class Fit(LikelihoodFit):
         for covariate in design.covariates:
             if covariate.rate in rates and not covariate.spans_zero:
                 raise DataError(
-                    f"M and q are the values where every covariate is 0, and {covariate.name!r} never is. To profile "
-                    "them, subtract a typical value from that covariate, such as its mean, and fit again."
+                    f"M and q are the values where every covariate is 0, but {covariate.name!r} is never 0. To "
+                    "profile them, subtract a typical value from that covariate, such as its mean, and fit again."
                 )
         uncentred = design.like(design.data, replace(design.options, uncentred=rates))
         unfixed = uncentred.unfixed_problem(model.selectivity.curve)
@@ -961,25 +961,26 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pd.DataFrame:
 def _refuse_unless_comparable(one: Fit, other: Fit, names: str) -> None:
     if _is_robust(one) != _is_robust(other):
         raise DataError(
-            f"Of fits {names} only one is robust. Its −log L is of the counts as sampled, "
-            "with the noise integrated out, so their AIC cannot be compared."
+            f"The AICs of fits {names} cannot be compared, because only one is robust. Its likelihood is of the "
+            "counts as they were sampled, and averages over random effects."
         )
     if _is_robust(one) and _is_m_given(one) != _is_m_given(other):
         raise DataError(
-            f"Of the robust fits {names}, only one is given M. That changes which errors the "
-            "model has and their priors, so their AIC cannot be compared. To test a value of M, use "
-            'profile("M") on the fit that estimates it.'
+            f"The AICs of the robust fits {names} cannot be compared, because only one is given M. Giving M changes "
+            'which errors the model has, and their priors. To test a value of M, use profile("M") on the fit that '
+            "estimates it."
         )
     if _is_robust(one) and not _same_covariates(one, other):
         raise DataError(
-            f"The robust fits {names} have different covariates. A covariate takes over part of the process error, "
-            "whose size is estimated by restricted maximum likelihood, so their AIC cannot be compared. To test a "
-            "covariate, use hazard_ratios() on a fit that has it. To choose between two, put both in one fit."
+            f"The AICs of the robust fits {names} cannot be compared, because the fits have different covariates. A "
+            "covariate takes over part of the process error, whose size is estimated by restricted maximum "
+            "likelihood. To test a covariate, use hazard_ratios() on a fit that has it. To choose between two "
+            "covariates, put both in one fit."
         )
     if not _same_data(one, other):
         raise DataError(
-            f"Fits {names} are to different data, so their AIC cannot be compared. "
-            "Use the same years, ages, effort, surveys, plus group and weighting."
+            f"Fits {names} are to different data, so their AIC cannot be compared. Use the same years, ages, effort, "
+            "surveys, plus group and weighting."
         )
 
 

@@ -51,7 +51,7 @@ def test_counts_that_show_no_rate_are_flagged(counts):
         ({1: 5, 2: -1}, {}, "age 2 is -1"),
         ({1: 5, 2: 3}, {"effort": {2007: 1, 2008: 2}}, "no effort for age 1, 2"),
         ({1: 5, 2: 3}, {"effort": [1, 0]}, "age 2 with zero effort"),
-        ({1: 5, 2: 3}, {"ages": (1, 4)}, "Age 3, 4 was asked for"),
+        ({1: 5, 2: 3}, {"ages": (1, 4)}, "lack ages 3, 4, which you asked for"),
     ],
 )
 def test_bad_input_names_the_cause(counts, options, message):

@@ -82,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             traceback.print_exc()
         output.say(
-            f"stopped by a fault of its own ({type(error).__name__}: {error}). "
-            "Please report it; SAFR_TRACEBACK=1 shows where it arose."
+            f"stopped because of a bug in safr ({type(error).__name__}: {error}). Please report it. Set "
+            "SAFR_TRACEBACK=1 to see where it arose."
         )
         return output.CRASHED

@@ -39,11 +39,11 @@ def parser() -> argparse.ArgumentParser:
         )
 
     _add_check_options(command("check", "show how the files are read and check the options, without fitting"))
-    _add_fit_options(command("fit", "print the estimates"))
+    _add_fit_options(command("fit", "fit the model and print its estimates"))
     _add_report_options(command("report", "write a report as one HTML file"))
     _add_curve_options(command("catch-curve", "estimate Z from one sample or each year of a table, or compare groups"))
     _add_tag_options(command("tags", "estimate M, and F by year, from tag returns"))
-    _add_template_options(command("template", "write the mullet data as a layout to copy"))
+    _add_template_options(command("template", "write the sea mullet data, as an example of the layout to copy"))
     return top
 
 
@@ -58,7 +58,10 @@ def refuse_conflicts(args: argparse.Namespace) -> None:
     if len(dict(args.fix)) < len(args.fix):
         raise DataError("A parameter is fixed twice. Give each --fix once.")
     if args.plain and (args.robust or args.year_effects):
-        raise DataError("--plain names the cohort likelihood, and --robust or --year-effects another. Give one.")
+        raise DataError(
+            "--plain asks for the cohort likelihood alone, so it cannot be combined with --robust or --year-effects. "
+            "Give one."
+        )
     about_m = {
         "--fix M": dict(args.fix).get("M"),
         "--prior": args.prior,
@@ -92,7 +95,7 @@ def _add_fit_options(command: argparse.ArgumentParser) -> None:
 
 def _add_report_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("-o", "--output", metavar="HTML", default="report.html", help="default: report.html")
+    add("-o", "--output", metavar="HTML", default="report.html", help="the file to write; default: report.html")
     add("--title", help="the report's heading")
     units = "name a unit of the data: numbers=thousands or weight=kg, for example; may repeat"
     add("--unit", metavar="KIND=NAME", type=_pair, action="append", default=[], help=units)
@@ -105,11 +108,26 @@ def _add_report_options(command: argparse.ArgumentParser) -> None:
 def _add_curve_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     methods = ["chapman-robson", "regression", "weighted"]
-    add("--robust", action="store_true", help="allow for strong and weak year classes, in place of a --method")
-    add("--method", choices=methods, help="default: chapman-robson, or regression with --by")
+    add(
+        "--robust",
+        action="store_true",
+        help="use the curve that allows for strong and weak year classes, in place of a --method",
+    )
+    add("--method", choices=methods, help="how to fit the curve; default: chapman-robson, or regression with --by")
     add("--by", metavar="COLUMN", help="test whether Z differs between this column's groups, such as lake, sex or year")
-    add("--ages", metavar=("FIRST", "LAST"), nargs=2, type=float, help="default: from the commonest to the oldest")
-    add("--aged", metavar="N", type=float, help="fish aged a year, if the counts are a raised catch or proportions")
+    add(
+        "--ages",
+        metavar=("FIRST", "LAST"),
+        nargs=2,
+        type=float,
+        help="the ages to use; default: from the commonest age to the oldest",
+    )
+    add(
+        "--aged",
+        metavar="N",
+        type=float,
+        help="the number of fish aged each year, if the counts are a raised catch or proportions",
+    )
     add("--json", action="store_true", help="print strict JSON, with any notes on the file on standard error")
     add("--plot", "-o", metavar="PICTURE", help="draw the curves in a .png, .svg or .pdf file")
     add("--strict", action="store_true", help="exit with status 1 on a warning, or if a year or group gives no curve")
@@ -119,7 +137,11 @@ def _add_curve_options(command: argparse.ArgumentParser) -> None:
 
 def _add_tag_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("file", metavar="FILE", help="a row for each release, under a header such as: released, tags, 1960, 1961, 1962")
+    add(
+        "file",
+        metavar="FILE",
+        help="the tag returns, with a row for each release under a header such as: released, tags, 1960, 1961, 1962",
+    )
     _add_reporting_option(command, required=True)
     add("--json", action="store_true", help="print strict JSON, with any notes on the file on standard error")
     add("--strict", action="store_true", help="exit with status 1 on a flag or a warning")
@@ -139,7 +161,7 @@ def _add_fitting_options(command: argparse.ArgumentParser) -> None:
     """The options that ``fit`` and ``report`` share."""
     command.add_argument("--strict", action="store_true", help="exit with status 1 on a flag or a warning")
     # Each process needs memory of its own, and there are seldom more than ten fits to share at a time.
-    jobs = "the most processes that share a large table's fits, or -1 for one a core; default: 4"
+    jobs = "how many processes may work on a large table's fits, or -1 for one on each core; default: 4"
     command.add_argument("--jobs", metavar="N", type=_jobs, default=4, help=jobs)
     _add_data_options(command)
     add_model_options(command)
@@ -147,7 +169,7 @@ def _add_fitting_options(command: argparse.ArgumentParser) -> None:
 
 
 def _add_accept_option(command: argparse.ArgumentParser) -> None:
-    known = "a flag, or a phrase from a warning, that --strict lets pass; may repeat"
+    known = "let --strict pass this flag, or any warning that contains this phrase of two or more words; may repeat"
     command.add_argument("--accept", metavar="FLAG", type=_accepted, action="append", default=[], help=known)
 
 
@@ -155,11 +177,24 @@ def _add_file_options(command: argparse.ArgumentParser) -> argparse._ArgumentGro
     """The options that apply to any file."""
     group = command.add_argument_group("reading")
     add = group.add_argument
-    roles = "such as age=oto_age, count=none or ignore=slot; may repeat"
+    roles = "say what a column holds, such as age=oto_age, count=none or ignore=slot; may repeat"
     add("--column", metavar="ROLE=HEADING", type=_pair, action="append", default=[], help=roles)
-    add("--where", metavar="HEADING=VALUE", type=_pair, action="append", default=[], help="rows to keep; may repeat")
-    add("--missing", metavar="CODE", action="append", default=[], help="a code for no value, such as -9; may repeat")
-    add("--encoding", metavar="NAME", help="that of the text files, such as cp1251, if it is guessed wrongly")
+    add(
+        "--where",
+        metavar="HEADING=VALUE",
+        type=_pair,
+        action="append",
+        default=[],
+        help="keep only the rows with this value; may repeat",
+    )
+    add(
+        "--missing",
+        metavar="CODE",
+        action="append",
+        default=[],
+        help="a code that stands for a missing value, such as -9; may repeat",
+    )
+    add("--encoding", metavar="NAME", help="the encoding of the text files, such as cp1251, if safr guesses it wrongly")
     add("--decimal", metavar="MARK", choices=[".", ","], help="the decimal mark, if the numbers do not show it")
     return group
 
@@ -172,9 +207,13 @@ def _add_reading_options(command: argparse.ArgumentParser) -> None:
     add("--pool", metavar="AGE", type=float, help="pool this age and older into a plus group")
     add("--years", metavar=("FIRST", "LAST"), nargs=2, type=int, help="use only these years")
     add = command.add_argument_group("age-length keys").add_argument
-    add("--lengths", metavar="FILE", help="the fish measured and not aged: a row for each, or frequencies")
-    add("--length-class", metavar="WIDTH", type=float, help="the width of a length class; default: from the data")
-    keys = "apply a key to each year and fleet, or not; default: if the share aged depends on length"
+    add(
+        "--lengths",
+        metavar="FILE",
+        help="the fish that were measured but not aged, as a row for each fish or as length frequencies",
+    )
+    add("--length-class", metavar="WIDTH", type=float, help="the width of a length class; default: found from the data")
+    keys = "whether to apply a key to each year and fleet; default: only if the proportion aged depends on length"
     add("--key", action=argparse.BooleanOptionalAction, help=keys)
 
 
@@ -184,17 +223,36 @@ def _add_data_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("data").add_argument
     add("--effort", metavar="FILE", help="effort by year, if it is not in FILE")
     add("--catch", metavar="FILE", help="total catch by year, if it is not in FILE")
-    add("--weight-at-age", metavar="FILE", help="mean weights, in the catch's unit, to turn it into numbers")
-    add("--catch-in-numbers", action="store_true", help="the catch already counts fish")
-    add("--raised", action="store_true", help="FILE is the catch in numbers, not a sample; a blank is then missing")
-    add("--aged", metavar="N|FILE", type=_number_or_file, help="fish aged a year, if the counts are a raised catch")
+    add(
+        "--weight-at-age",
+        metavar="FILE",
+        help="mean weights at age, in the same unit as the catch, to convert the catch to numbers",
+    )
+    add("--catch-in-numbers", action="store_true", help="the total catch is in numbers of fish, not in weight")
+    add(
+        "--raised",
+        action="store_true",
+        help="FILE holds the whole catch in numbers, not a sample; a blank cell is then a missing value, not zero",
+    )
+    add(
+        "--aged",
+        metavar="N|FILE",
+        type=_number_or_file,
+        help="the number of fish aged each year, if the counts are a raised catch",
+    )
     add("--stock-weights", metavar="FILE", help="mean weights in the stock, by age or by year and age")
     add("--maturity", metavar="FILE", help="the proportion mature, by age or by year and age")
     surveys = "an index at age or of biomass, as a table or a Lowestoft tuning file; may repeat"
     add("--survey", metavar="FILE", action="append", default=[], help=surveys)
-    timing = "the share of the year gone, for surveys whose file does not say, or for the one named; may repeat"
-    add("--survey-timing", metavar="[NAME=]SHARE", type=_timing, action="append", default=[], help=timing)
-    kinds = "ssb, biomass or exploitable: what the surveys without ages follow, or the one named; may repeat"
+    timing = (
+        "when a survey takes place, as a fraction of the year (0.5 is midyear); without NAME, it applies to every "
+        "survey whose file does not say; may repeat"
+    )
+    add("--survey-timing", metavar="[NAME=]FRACTION", type=_timing, action="append", default=[], help=timing)
+    kinds = (
+        "what a survey without ages measures: ssb, biomass or exploitable; without NAME, it applies to every such "
+        "survey; may repeat"
+    )
     add("--survey-measures", metavar="[NAME=]KIND", type=_measures, action="append", default=[], help=kinds)
 
 
@@ -202,36 +260,65 @@ def add_model_options(command: argparse.ArgumentParser) -> None:
     """The options that choose the model, and say what is known of M."""
     group = command.add_argument_group("model")
     add = group.add_argument
-    add("--robust", action="store_true", help="allow for the noise of an ordinary fishery; a report does by default")
-    add("--plain", action="store_true", help="the cohort likelihood, with no noise but sampling; fit does by default")
+    add(
+        "--robust",
+        action="store_true",
+        help="fit the state-space model, which allows for process and observation error; the default for 'report'",
+    )
+    add(
+        "--plain",
+        action="store_true",
+        help="fit the cohort likelihood, which allows only for random sampling; the default for 'fit'",
+    )
     add("--mean-ages", metavar=("FIRST", "LAST"), nargs=2, type=float, help="quote mortality as a mean over these ages")
-    curves = "auto (the default), logistic, dome, free, plateau:AGE, or known values such as 0.1,0.6,1,1"
+    curves = (
+        "the selectivity curve: auto (the default), logistic, dome, free, plateau:AGE, or known values by age such as "
+        "0.1,0.6,1,1"
+    )
     add("--selectivity", metavar="CURVE", type=_selectivity, default="auto", help=curves)
-    changes = "a new selectivity begins; may repeat"
+    changes = "start a new selectivity curve in this year; may repeat"
     add("--selectivity-change", metavar="YEAR", action="append", default=[], help=changes)
-    breaks = "this survey has a new catchability from this year; may repeat"
+    breaks = "give this survey a new catchability from this year on; may repeat"
     add("--survey-change", metavar="NAME=YEAR", type=_survey_change, action="append", default=[], help=breaks)
-    fixing = "such as M=0.33, or M=FILE for M by age or by year and age; may repeat"
+    fixing = "fix a parameter, as in M=0.33, or M=FILE for M by age or by year and age; may repeat"
     add("--fix", metavar="NAME=VALUE", type=_fixed, action="append", default=[], help=fixing)
-    add("--m-shape", metavar="FILE", help="values by age; M at age is M times these")
+    add(
+        "--m-shape",
+        metavar="FILE",
+        help="how M changes with age: M at each age is the parameter M times this file's value",
+    )
     add("--prior", metavar="M=MEAN,CV", type=_prior, help="a lognormal prior on M, such as M=0.33,0.2")
-    longevity = "a prior on M from longevity, which the oldest fish of a fished stock understates"
+    longevity = "a prior on M from the greatest age known; it tends to be too high if that age is from a fished stock"
     add("--max-age", metavar="YEARS", type=float, help=longevity)
     add("--tags", metavar="FILE", help="a prior on M from tag returns, laid out as for 'safr tags'")
     _add_reporting_option(group)
-    yearly = "F=FILE or M=FILE: a column of years, and a column for each covariate on that rate; may repeat"
+    yearly = (
+        "covariates on F or on M, as F=FILE or M=FILE; the file has a column of years and a column for each "
+        "covariate; may repeat"
+    )
     add("--covariate", metavar="RATE=FILE", type=_covariate, action="append", default=[], help=yearly)
     add("--year-effects", action="store_true", help="let catchability vary from year to year")
-    add("--approximate-plus-group", action="store_true", help="treat a plus group as one cohort's, which biases M")
-    add("--unweighted", action="store_true", help="do not weight the samples by catch")
-    add("--total-only", action="store_true", help="estimate Z alone, which needs no effort")
-    add("--shared-q", action="store_true", help="one catchability for all fleets")
-    add("--separate-selectivity", action="store_true", help="a selectivity for each fleet")
-    add("--weight-fleets-together", action="store_true", help="for fleets sampled at different rates")
+    add(
+        "--approximate-plus-group",
+        action="store_true",
+        help="treat a plus group as if it were one cohort, which biases M",
+    )
+    add("--unweighted", action="store_true", help="do not weight each year's sample by that year's catch")
+    add("--total-only", action="store_true", help="estimate only the total mortality Z, which needs no effort data")
+    add("--shared-q", action="store_true", help="estimate one catchability for all fleets")
+    add("--separate-selectivity", action="store_true", help="estimate a selectivity for each fleet")
+    add(
+        "--weight-fleets-together",
+        action="store_true",
+        help="weight all fleets' samples by catch on one scale; use it if the fleets are sampled at different rates",
+    )
 
 
 def _add_reporting_option(command: argparse._ActionsContainer, required: bool = False) -> None:
-    rate = "the share of recaptured tags reported, times the share that survive tagging; such as 0.18, or 0.18,0.2"
+    rate = (
+        "the proportion of recaptured tags that are reported, times the proportion of fish that survive tagging; such "
+        "as 0.18, or 0.18,0.2 with a CV"
+    )
     command.add_argument("--reporting", metavar="RATE[,CV]", type=_reporting, required=required, help=rate)
 
 

@@ -28,7 +28,7 @@ def _refuse_unfit_rates(data: CatchAtAge, args: Namespace, keywords: dict[str, A
     """A file of M that does not cover the catch is itself at fault, so the refusal names it."""
     files = [
         ("M", dict(args.fix).get("M"), keywords["fixed"].get("M")),
-        ("M_shape", args.m_shape, keywords.get("M_shape")),
+        ("value of --m-shape", args.m_shape, keywords.get("M_shape")),
     ]
     for what, file, rates in files:
         if isinstance(file, str) and rates is not None:

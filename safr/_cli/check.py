@@ -105,8 +105,9 @@ def _logged(log: ParseLog) -> str:
     lines = [f"{log.name}, read for {wanted}: {log.form}; {log.layout}."]
     # Neighbours with one fate, such as the age groups, share a line.
     for fate, entries in groupby(log.columns.values(), key=lambda entry: entry.fate):
-        headings = checks.listed((entry.heading for entry in entries), most=checks.MAX_AGES)
-        lines.append(_wrapped(f"{log.column_word} {headings}: {fate}", "  "))
+        headings = [entry.heading for entry in entries]
+        columns = checks.listed_after(log.column_word, headings, most=checks.MAX_AGES)
+        lines.append(_wrapped(f"{columns}: {fate}", "  "))
     lines += [_wrapped(entry, "  ") for entry in log.rows]
     return "\n".join(lines)
 
@@ -131,7 +132,7 @@ def _keys(fleets: dict[str, CatchAtAge]) -> list[str]:
             # A sample with no year stands in year 0.
             if year:
                 title += f" {table.year_labels[year]}"
-            title += f": fish by length class of {key.width:g}, and the share at each age"
+            title += f": fish in length classes of {key.width:g}, and the proportion at each age"
             printed.append(_printed(title, key.to_frame().round(2).rename(index="{:g}".format)))
     return printed
 
@@ -226,9 +227,9 @@ def _leaves_model_open(data: CatchAtAge, args: Namespace) -> bool:
 
 def _advice_without_effort(data: CatchAtAge, args: Namespace) -> str:
     lines = [
-        "There is no effort. For F by year, give the greatest age known for your stock in place of 20:",
+        "There is no effort. For F by year, replace 20 with the greatest age known for your stock:",
         _command("report", args, "--max-age", "20"),
-        "Or give its M in place of 0.2:",
+        "Or replace 0.2 with your stock's M:",
         _command("report", args, "--fix", "M=0.2"),
     ]
     if not data.surveys:

@@ -136,5 +136,7 @@ def _shape(args: Namespace, file: str) -> pd.Series:
     if isinstance(rates, pd.Series):
         return rates
     if len(rates.drop_duplicates()) > 1:
-        raise DataError(f"{file} changes over the years, and --m-shape takes one value an age. Use --fix M={file}.")
+        raise DataError(
+            f"{file} changes over the years, and --m-shape takes one value for each age. Use --fix M={file}."
+        )
     return rates.iloc[0].rename("M")

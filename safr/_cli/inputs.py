@@ -132,7 +132,7 @@ def covariates(args: Namespace) -> list[tuple[str, str, pd.DataFrame]]:
 
 def no_sample_either(no_years: DataError, as_sample: DataError) -> DataError:
     """The refusal of a file that is neither a table of years nor one sample."""
-    return DataError(f"{no_years} As one sample: {as_sample}")
+    return DataError(f"{no_years} Nor can it be read as one sample: {as_sample}")
 
 
 def blaming(file: str, error: DataError, *notes: str) -> DataError:

@@ -27,8 +27,9 @@ PIPE_CLOSED = 141
 VERDICTS = ("good", "fair", "poor")
 
 STATUS_HELP = (
-    "exit status: 0 done; 1 a flagged fit or a warning about the data, under --strict, or a verdict that --fail-on "
-    "names; 2 bad input, named in one line on standard error; 3 a fault in safr; 130 interrupted"
+    "The exit status is 0 on success. It is 1 if --strict finds a flag or a warning, or if the verdict fails "
+    "--fail-on. It is 2 for bad input, which is named in one line on standard error, 3 for a bug in safr, and 130 "
+    "after an interrupt."
 )
 
 

@@ -60,7 +60,7 @@ def _source_of_prior(fit: TagFit, name: str, reporting: float | tuple[float, flo
     if isinstance(reporting, float):
         text += f" It takes their reporting rate as exactly {reporting:g}."
     if fit.dispersion > 1:
-        text += f" It is widened for their dispersion of {fit.dispersion:.1f}."
+        text += f" It was widened because the returns scatter {fit.dispersion:.1f} times as much as the model allows."
     return Finding("prior_from_tags", text, file=name, reporting=reporting, dispersion=fit.dispersion)
 
 

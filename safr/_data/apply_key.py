@@ -46,12 +46,15 @@ _WITHOUT_AGES = {
     "longer": _Unaged("above every aged class: left out", 0.005, "So old fish are undercounted, and Z is too high."),
 }
 _KEY_DECLINED = Finding(
-    "key_declined", "The share of fish aged depends on length, but no key was applied, as asked. Z may be far out."
+    "key_declined",
+    "No age–length key was applied, as you asked. But the proportion of fish aged depends on length, so Z may be "
+    "badly biased.",
 )
 _ALL_AGED = Finding("all_aged", "Every fish measured was aged, so an age–length key would change nothing.")
 _AGED_AT_RANDOM = Finding(
     "aged_at_random",
-    "The fish seem to have been aged at random, so no age–length key was applied. key=True (--key) does.",
+    "The fish seem to have been aged at random, so no age–length key was applied. To apply one anyway, use key=True "
+    "(--key).",
 )
 
 
@@ -212,15 +215,15 @@ def _describe(keys: dict[Sample, AgeLengthKey], depends_on_length: bool) -> list
         classes = checks.listed(by_width)
     else:
         classes = " and of ".join(f"{width:g} ({named(samples)})" for width, samples in by_width.items())
-    opening = "The share of fish aged depends on length, so an" if depends_on_length else "An"
+    opening = "The proportion of fish aged depends on length, so an" if depends_on_length else "An"
     to_each = " to each sample" if len(keys) > 1 else ""
     text = (
-        f"{opening} age–length key was applied{to_each}, in classes of {classes}: {aged:,.0f} fish aged of "
-        f"{measured:,.0f} measured. The counts are the fish measured, shared out by age."
+        f"{opening} age–length key was applied{to_each}, with length classes of {classes}. Of {measured:,.0f} fish "
+        f"measured, {aged:,.0f} were aged. The counts are the measured fish, divided among the ages by the key."
     )
     notes = [Finding("key_applied", text, widths=list(by_width), aged=aged, measured=measured)]
     if unmeasured:
-        text = f"{unmeasured:,.0f} aged fish have no length, and count once each."
+        text = f"{unmeasured:,.0f} aged fish have no length, so each was counted once, outside the key."
         notes.append(Finding("aged_without_length", text, fish=unmeasured))
     return notes
 
@@ -296,8 +299,9 @@ def _doubt_unmeasured_ages(samples: dict[Sample, pd.DataFrame]) -> list[Finding]
         return []
     text = (
         f"No aged fish of {named(unknown)} has a length in the column used, so no age–length key could be made, and "
-        "the fish that were only measured were left out. Z is too low if the aged fish were chosen by length. Give "
-        "their lengths beside the others', or key=False (--no-key) if they were chosen at random."
+        "the fish that were only measured were left out. Z is too low if the aged fish were chosen by length. Put the "
+        "aged fish's lengths in the same column as the other lengths, or give key=False (--no-key) if they were "
+        "chosen at random."
     )
     return [Finding("no_aged_fish_measured", text, samples=unknown)]
 

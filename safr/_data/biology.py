@@ -94,14 +94,14 @@ def _on_older_ages(aligned: Aligned, counts: pd.DataFrame, plus_group: bool) -> 
     if aligned.older.empty:
         return [], []
     ages = aligned.older.columns.tolist()
-    text = f"The {aligned.what} for age {checks.listed(ages)} was not used"
+    text = f"The {aligned.what} for {checks.listed_after('age', ages)} was not used"
     if plus_group:
         doubts = doubts_about_plus_group(aligned, counts, _PLUS_GROUP_TOLERANCE)
         if doubts:
             return [], doubts
-        text += f". That of age {counts.columns[-1]:g} is near enough to serve the whole plus group."
+        text += f". The value for age {counts.columns[-1]:g} is close enough to stand for the whole plus group."
     else:
-        text += ", as the catch ends younger."
+        text += ", because the catch ends at a younger age."
     return [Finding("older_ages_unused", text, what=aligned.what, ages=ages, plus_group=plus_group)], []
 
 

@@ -56,6 +56,13 @@ def listed(values: Iterable[object], most: int = 8) -> str:
     return text
 
 
+def listed_after(noun: str, values: Iterable[object], most: int = 8) -> str:
+    """The values after their noun, which is plural if they are several: "age 3", or "ages 3, 4"."""
+    every = list(values)
+    plural = "" if len(every) == 1 else "s"
+    return f"{noun}{plural} {listed(every, most)}"
+
+
 # Years and ages as people write them
 
 
@@ -185,8 +192,8 @@ def as_series(values: Keyed, index: Sequence[object], what: str, unit: str) -> p
     plain = np.asarray(values)
     if plain.shape != (len(index),):
         raise DataError(
-            f"The {what} has {plain.size} values for {len(index)} {unit}s. "
-            f"Give one value for each {unit}, as a Series indexed by {unit}."
+            f"The {what} has {plain.size} values for {len(index)} {unit}s. Give one value for each {unit} (in Python, "
+            f"as a Series indexed by {unit})."
         )
     return pd.Series(plain, index=list(index))
 
@@ -201,7 +208,7 @@ def by_year(values: Keyed, given: Sequence[int], years: pd.Index, needed: pd.Ind
     matched = pd.Series(numbers(series, what), index=own_years, name=what).reindex(years)
     missing = needed[matched[needed].isna().to_numpy()]
     if len(missing):
-        reason = " Fishing thins a cohort even in a year without a sample." if what == "effort" else ""
+        reason = " Fishing removes fish even in a year without a sample." if what == "effort" else ""
         raise DataError(
             f"There is no {what} for {listed(missing)}.{reason} "
             f"Give the {what} for the table's years, {years[0]} to {years[-1]}, labelled by year."
@@ -251,7 +258,8 @@ def counts_by_age(counts: Keyed) -> tuple[pd.Series, bool]:
     if isinstance(counts, pd.Series) and _is_age_of_each_fish(series):
         raise DataError(
             "These values look like the age of each fish, and their labels like row numbers. Give the number of fish "
-            "at each age, as from ages.value_counts(). If they are counts already, say so with rename_axis('age')."
+            "at each age, as from ages.value_counts(). If they are counts already, name their index 'age', with "
+            "rename_axis('age')."
         )
     ages, plus_group = age_index(series.index, "the counts")
     return pd.Series(numbers(series, "count", "age "), index=ages).sort_index(), plus_group
@@ -283,13 +291,13 @@ def ages_between(present: pd.Index, ages: tuple[float, float] | None) -> Bools:
     refuse_unless_two_ages(ages)
     first, last = ages
     if not first < last:
-        raise DataError(f"ages={ages} must be the first and the last age to use, the younger first.")
+        raise DataError(f"The ages to use run from {first:g} to {last:g}. Give two different ages, the younger first.")
     if not all(age in present for age in ages):
         last_to_list = min(last, first + MAX_AGES)
         whole_ages = range(int(np.ceil(first)), int(last_to_list) + 1)
         absent = sorted(age for age in {first, last, *whole_ages} if age not in present)
         raise DataError(
-            f"Age {listed(absent)} was asked for but is absent. The counts have ages {present[0]:g} to "
-            f"{present[-1]:g}: choose among them, or add the absent ones as zeros."
+            f"The counts lack {listed_after('age', absent)}, which you asked for. They have ages {present[0]:g} to "
+            f"{present[-1]:g}: choose among those, or add the absent ages as zeros."
         )
     return np.asarray((present >= first) & (present <= last))

@@ -79,8 +79,8 @@ class Survey:
     ) -> None:
         if not (isinstance(timing, Real) and 0 <= float(timing) <= 1):
             raise DataError(
-                f"A survey's timing is {timing!r}, which is outside the year. Give the share of the year gone, "
-                "from 0 to 1: 0.5 is midyear."
+                f"A survey's timing is {timing!r}, which is outside the year. Give the fraction of the year that has "
+                "passed, from 0 to 1, so that 0.5 is midyear."
             )
         if measures is None:
             table, written_plus = _at_age(index)
@@ -236,8 +236,8 @@ def _no_overlap(what: str, name: str, survey: Survey, counts: pd.DataFrame) -> D
     years = counts.index
     ages = counts.columns
     return DataError(
-        f"Survey {name!r} shares no {what} with the catch. It has {extent(survey)}, "
-        f"and the catch has years {years[0]} to {years[-1]}, ages {ages[0]:g} to {ages[-1]:g}."
+        f"Survey {name!r} has no {what} in common with the catch. It has {extent(survey)}, and the catch has years "
+        f"{years[0]} to {years[-1]}, ages {ages[0]:g} to {ages[-1]:g}."
     )
 
 

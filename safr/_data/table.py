@@ -367,7 +367,8 @@ class CatchAtAge:
     def _cut(self, years: Span, ages: Span) -> "CatchAtAge":
         kept = self.counts.loc[slice(*years), slice(*ages)]
         if kept.empty:
-            raise DataError(f"Nothing lies in years {years} and ages {ages}. The table has {extent(self)}.")
+            asked = f"{_span_in_words('years', years)} and {_span_in_words('ages', ages)}"
+            raise DataError(f"Nothing lies in {asked}. The table has {extent(self)}.")
         keeps_oldest_age = kept.columns[-1] == self.counts.columns[-1]
         table = with_counts(self, kept, self.plus_group and keeps_oldest_age)
         return with_fleets(table, partial(CatchAtAge._cut, years=years, ages=ages))
@@ -581,8 +582,8 @@ def _refuse_unlike_fleets(fleets: dict[str, CatchAtAge]) -> None:
         difference = _first_difference(fleets[first_name], fleets[name])
         if difference is not None:
             raise DataError(
-                f"Fleets {first_name!r} and {name!r} differ in their {difference}. Give both the same "
-                "years (blank where unsampled) and ages, and effort and catch in the same way."
+                f"Fleets {first_name!r} and {name!r} differ in their {difference}. Give both fleets the same ages and "
+                "the same years, leaving an unsampled year blank. Give their effort and catch in the same way, too."
             )
 
 
@@ -607,7 +608,8 @@ def _agreed(of_each_fleet: list[pd.DataFrame | None], parameter: str) -> pd.Data
         return None
     if not all(np.allclose(table, tables[0]) for table in tables):
         raise DataError(
-            f"The fleets differ in their {parameter}, but fish one stock. Give from_fleets one {parameter}=."
+            f"The fleets differ in their {parameter}, but they fish one stock. Pass a single {parameter}= to "
+            "from_fleets."
         )
     return tables[0]
 
@@ -801,6 +803,18 @@ def _gaps(fleet: CatchAtAge, name: str) -> list[str]:
     if cells:
         sentences.append(f"Missing cells{whose}: {checks.listed(cells)}.")
     return sentences
+
+
+def _span_in_words(noun: str, span: Span | None) -> str:
+    """The years or ages that were asked for, in words that suit both Python and the command line."""
+    first, last = span or (None, None)
+    if first is None and last is None:
+        return f"all {noun}"
+    if first is None:
+        return f"{noun} up to {last}"
+    if last is None:
+        return f"{noun} from {first}"
+    return f"{noun} {first} to {last}"
 
 
 def extent(table: CatchAtAge) -> str:

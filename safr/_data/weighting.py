@@ -57,9 +57,9 @@ def raised_catch(data: Sampled) -> Floats:
         return data.counts.to_numpy(copy=True)
     if data.catch is None:
         raise DataError(
-            "There is no catch to weight the samples by. Give the total catch by year, or say that the counts are "
-            "the catch in numbers with raised=True (--raised). Else weighted=False (--unweighted) still fits, but is "
-            "biased unless sample sizes follow the catch."
+            "There is no catch to weight the samples by. Give the total catch by year, or say that the counts are the "
+            "catch in numbers with raised=True (--raised). You can also fit without the catch, with weighted=False "
+            "(--unweighted), but that is biased unless each year's sample size is proportional to its catch."
         )
     counts = data.counts.to_numpy()
     in_unit_of_catch = counts * np.asarray(data.weight_at_age) if is_weighed(data) else counts

@@ -162,7 +162,8 @@ def _why_collinear(covariate: Covariate, values: Floats, levels: Floats, earlier
     if has_several_levels and _is_explained(values, [levels]):
         return (
             f"The covariate {covariate.name!r} does not change within the years that any one fleet fished, so its "
-            "effect cannot be told from each fleet's q. Leave it out, or give the fleets one q with shared_q=True."
+            "effect cannot be told from each fleet's q. Leave it out, or give the fleets one q with shared_q=True "
+            "(--shared-q)."
         )
     if not earlier or not _is_explained(values, [levels, *earlier.values()]):
         return ""

@@ -41,11 +41,14 @@ _MOST_FLEETS = 50
 _LEAST_CV = 1e-6
 _MOST_CV = 100
 
-NO_STOCK_SIZE = "Stock size scales with the catch, and none was used. Give the total catch by year."
+NO_STOCK_SIZE = (
+    "The size of the stock is estimated from the total catch, which this fit did not use. Give the total catch by year."
+)
 NO_EFFORT = (
-    "There is no effort, so natural and fishing mortality cannot be told apart. Give effort by year; or, for F by "
-    'year, use robust=True (--robust) and give M a prior, as prior={"M": safr.longevity_prior(AGE)} (--max-age AGE), '
-    'or else fixed={"M": …} (--fix M=…); or estimate their sum Z alone with total_only=True (--total-only).'
+    "There is no effort, so natural and fishing mortality cannot be told apart. Give the effort by year if you have "
+    "it. Otherwise, for F by year, use robust=True (--robust) and say what is known of M: give it a prior, as "
+    'prior={"M": safr.longevity_prior(AGE)} (--max-age AGE), or a value, as fixed={"M": …} (--fix M=…). Or estimate '
+    "only the total mortality Z, with total_only=True (--total-only)."
 )
 
 
@@ -75,7 +78,7 @@ class Design:
     def __init__(self, data: CatchAtAge, options: Specification, years: int, ages_used: int) -> None:
         fewer_cells = "Pool the oldest ages, or drop early years."
         _refuse_too_many(data.counts.size, _MOST_CELLS, "cells (years × ages)", fewer_cells)
-        _refuse_too_many(len(data.fleets), _MOST_FLEETS, "fleets", "Join some of them.")
+        _refuse_too_many(len(data.fleets), _MOST_FLEETS, "fleets", "Combine some of them.")
         self.data = data
         self.options = options
         self.fleets = list(data.fleets.values()) or [data]
@@ -94,8 +97,8 @@ class Design:
         self.covariates = [] if options.covariates is None else on_the_years(options.covariates, data, years)
         if self.covariates and options.total_only:
             raise DataError(
-                "A covariate acts on F or on M, and total_only (--total-only) estimates only their sum. Leave it out, "
-                "and give effort or a value for M."
+                "A covariate acts on F or on M, and total_only (--total-only) estimates only their sum. Leave out "
+                "that option, and give effort or a value for M."
             )
 
     def like(self, data: CatchAtAge, options: Specification) -> "Design":
@@ -221,8 +224,8 @@ class Design:
         outside = [year for year in changes if not first < year <= last]
         if outside:
             raise DataError(
-                f"Selectivity cannot change in {checks.listed(outside)}. Name a year from {first + 1} to "
-                f"{last}: the first of the new selectivity."
+                f"Selectivity cannot change in {checks.listed(outside)}. Name a year from {first + 1} to {last}, "
+                "which is the first year of the new selectivity."
             )
         # Each pattern's parameters have a suffix to their names. ``pattern`` numbers the one for each fleet and year.
         suffixes = ["", *(f"_{year}" for year in changes)]
@@ -266,7 +269,9 @@ class Design:
         if self.options.total_only:
             raise DataError("A prior describes M, and total_only (--total-only) estimates only Z. Give one of them.")
         if set(prior) != {"M"} or "M" in self.fixed:
-            raise DataError('Only an estimated M takes a prior, as prior={"M": (mean, cv)}. Do not fix it too.')
+            raise DataError(
+                'Only an estimated M takes a prior, as prior={"M": (mean, cv)} (--prior M=MEAN,CV). Do not fix it too.'
+            )
         try:
             mean, cv = map(float, prior["M"])
         except (TypeError, ValueError):

@@ -57,11 +57,16 @@ class Specification:
         if not isinstance(self.survey_changes or {}, Mapping):
             raise DataError('Give the changes by survey, as survey_changes={"spring": [2009]}.')
         if self.robust and self.approximate_plus_group:
-            raise DataError("A robust fit treats a plus group exactly. Leave out approximate_plus_group, or robust.")
+            raise DataError(
+                "A robust fit treats a plus group exactly. Leave out approximate_plus_group= "
+                "(--approximate-plus-group) or robust=True (--robust)."
+            )
         if self.M_shape is not None and is_table(self.fixed.get("M")):
-            raise DataError("M is fixed by age, which leaves nothing for M_shape (--m-shape) to do. Give one of them.")
+            raise DataError("M is already fixed by age, so M_shape (--m-shape) would have no effect. Give one of them.")
         if self.M_shape is not None and self.total_only:
-            raise DataError("M_shape (--m-shape) describes M, and total_only estimates only Z. Give one of them.")
+            raise DataError(
+                "M_shape (--m-shape) describes M, and total_only (--total-only) estimates only Z. Give one of them."
+            )
 
     def observed(self, data: CatchAtAge) -> Floats:
         """The counts that the likelihood sees, years × ages, with NaN in unsampled years."""
@@ -133,7 +138,7 @@ def curve_for(selectivity: CurveChoice, data: CatchAtAge) -> Curve:
         raise DataError(f"Give the class itself, as selectivity={type(selectivity).__name__}: safr supplies the ages.")
     if isinstance(selectivity, type):
         if not issubclass(selectivity, Curve):
-            raise DataError(f"{selectivity.__name__} is no selectivity. Make it a subclass of safr.Curve.")
+            raise DataError(f"{selectivity.__name__} is not a selectivity curve. Make it a subclass of safr.Curve.")
         curve = selectivity(data.counts.columns.to_numpy(dtype=float))
         _refuse_infinite_log(curve)
         return curve

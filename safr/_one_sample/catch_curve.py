@@ -33,8 +33,8 @@ _COUNT_METHODS = ("chapman-robson", "robust")
 _NO_DECLINE = "The counts do not fall with age, so they give no mortality. Start from an older age."
 _CONSTANT_RECRUITMENT = Finding(
     "constant_recruitment",
-    "This method assumes constant recruitment, and its interval is too narrow if year classes vary. "
-    "robust=True (--robust) allows for that.",
+    "This method assumes constant recruitment, and its interval is too narrow if year classes vary. To allow for "
+    "that, use robust=True (--robust).",
 )
 _NO_TREND = Finding(
     "assumes_no_trend",
@@ -134,7 +134,7 @@ class CatchCurve(Result):
         """
         survival = self.estimates.loc["S"].to_numpy()
         row = [1 - survival[ESTIMATE], survival[SE], 1 - survival[UPPER], 1 - survival[LOWER]]
-        return Result("Annual mortality A: the share of fish that die in a year", estimates_table(["A"], [row]))
+        return Result("Annual mortality A: the proportion of fish that die in a year", estimates_table(["A"], [row]))
 
     def _printed(self) -> pd.DataFrame:
         return rates_of(self)
@@ -194,7 +194,11 @@ def catch_curve(
     else:
         curve = fit_curve(counts, ages, method, plus_group)
     if curve.flags:
-        warnings.warn("This catch curve is flagged: few_ages. Quote its interval, not its Z.", FitWarning, stacklevel=2)
+        warnings.warn(
+            "This catch curve is flagged: few_ages. Its Z is imprecise, so quote the interval.",
+            FitWarning,
+            stacklevel=2,
+        )
     return curve
 
 
@@ -266,8 +270,8 @@ def notes_on_table(data: CatchAtAge, robust: bool) -> tuple[str, ...]:
     notes = [note for note in data.notes if note not in harmless]
     if data.fleets:
         text = (
-            f"The samples of {checks.listed(data.fleets)} were added together. If their gears select different "
-            "ages, fit each alone: pick its rows with --where, or pass data.fleets[name] in Python."
+            f"The samples of {checks.listed(data.fleets)} were added together. If their gears select different ages, "
+            "fit one fleet at a time, chosen with data.fleets[name] (--where)."
         )
         notes.append(Finding("fleets_added", text, fleets=list(data.fleets)))
     return tuple(notes)
@@ -335,7 +339,10 @@ def fit_curve(
         if ageing is not None:
             notes.append(_key_note(sample))
     elif plus_group and ages is None:
-        text = f"The plus group, {series.index[-1]:g}+, lies on no line and was left out."
+        text = (
+            f"The plus group, {series.index[-1]:g}+, was left out, because it holds several ages and so does not lie "
+            "on the line."
+        )
         notes.append(Finding("plus_group_left_out", text, age=series.index[-1]))
 
     flags = set()
@@ -344,7 +351,10 @@ def fit_curve(
         notes.append(_CONSTANT_RECRUITMENT)
     elif ages_with_fish < _FEWEST_AGES:
         flags.add("few_ages")
-        text = f"Flagged few_ages: {ages_with_fish} ages are too few to tell mortality from year-class strength."
+        text = (
+            f"Flagged few_ages: {ages_with_fish} ages are too few to separate mortality from the effect of strong and "
+            "weak year classes."
+        )
         notes.append(Finding("flagged", text, flag="few_ages", ages=ages_with_fish))
 
     table = pd.DataFrame({"count": series, "used": series.index.isin(estimate.ages)})
@@ -362,9 +372,11 @@ def _counts_in_range(series: pd.Series, plus_group: bool, ages: tuple[float, flo
     else:
         used = series[checks.ages_between(series.index, ages)]
     if plus_group and series.index[-1] in used.index and method not in _COUNT_METHODS:
-        raise DataError(f"Age {series.index[-1]:g}+ is a plus group. End before it, or use Chapman–Robson.")
+        raise DataError(
+            f"Age {series.index[-1]:g}+ is a plus group. End the range of ages before it, or use Chapman–Robson."
+        )
     if (used > 0).sum() < 2:
-        past = " past the commonest" if method == "robust" and ages is None else ""
+        past = " past the commonest age" if method == "robust" and ages is None else ""
         raise DataError(f"A catch curve needs fish at two or more ages{past}. Use a wider range of ages.")
     return used
 
@@ -388,7 +400,10 @@ def _step_between(ages: pd.Index) -> float:
     wanted = np.arange(ages[0], ages[-1] + step / 2, step)
     absent = [age for age in wanted if not np.isclose(age, ages).any()]
     if absent:
-        raise DataError(f"Age {checks.listed(absent)} is absent from the range used. If none was caught, give a zero.")
+        raise DataError(
+            f"The range of ages used has no count for {checks.listed_after('age', absent)}. Give a zero if no such "
+            "fish was caught."
+        )
     return step
 
 
@@ -402,7 +417,10 @@ def _are_fish(sample: _Sample) -> bool:
 def _key_note(sample: _Sample) -> Finding:
     fish = sample.counts.sum()
     worth = fish / mean_age_design_effect(sample.counts, sample.ageing)
-    text = f"After the key, the {fish:,.0f} fish of these ages are worth {worth:,.0f} aged at random."
+    text = (
+        f"Because an age–length key was used, the {fish:,.0f} fish of these ages give the same precision as "
+        f"{worth:,.0f} fish aged at random."
+    )
     return Finding("effective_sample_size", text, fish=fish, worth=worth)
 
 
@@ -428,8 +446,8 @@ def _regression(counts: pd.Series, weighted: bool) -> _Estimate:
     empty = counts.index[counts == 0]
     if len(empty):
         text = (
-            f"A zero has no log, so age {checks.listed(empty)} was left out, which tends to "
-            "lower Z. Chapman–Robson uses zeros."
+            f"A count of zero has no logarithm, so the fit left out {checks.listed_after('age', empty)}, which tends "
+            "to lower Z. The Chapman–Robson method can use zeros."
         )
         notes.append(Finding("zeros_left_out", text, ages=list(empty)))
 
@@ -473,7 +491,7 @@ def _regression_weights(fitted_logs: Floats, age: Floats) -> tuple[Floats, list[
     notes = []
     unweighted = age[fitted_logs <= 0]
     if len(unweighted):
-        text = f"Age {checks.listed(unweighted)} has a fitted count of 1 or less, and got no weight."
+        text = f"No weight was given to {checks.listed_after('age', unweighted)}, where the fitted count is 1 or less."
         notes.append(Finding("no_weight", text, ages=list(unweighted)))
     return np.maximum(fitted_logs, 0), notes
 
@@ -485,9 +503,10 @@ def _chapman_robson(sample: _Sample) -> _Estimate:
     """Z from the mean age. Mortality and survival are worked per step of age, and returned per year."""
     if not _are_fish(sample):
         raise DataError(
-            "Chapman–Robson needs counts of fish, and these are not whole numbers. Round them if they are fish. "
-            "For a raised catch use robust=True (--robust), for proportions or catch rates "
-            'method="regression" or "weighted" (--method), and after an age–length key pass the table itself.'
+            "The Chapman–Robson method needs counts of fish, and these are not whole numbers. Round them if they are "
+            "fish. For a raised catch, use robust=True (--robust). For proportions or catch rates, use "
+            'method="regression" or "weighted" (--method). If the counts came from an age–length key, pass the whole '
+            "table and not just its counts."
         )
     observed = sample.counts.to_numpy()
     single_ages = slice(-1) if sample.pooled else slice(None)
@@ -518,11 +537,11 @@ def _chapman_robson(sample: _Sample) -> _Estimate:
     notes: list[str] = []
     empty = sample.counts.index[sample.counts == 0]
     if len(empty):
-        text = f"The zero at age {checks.listed(empty)} was used as an observed count."
+        text = f"No fish was found at {checks.listed_after('age', empty)}. A zero is used like any other count."
         notes.append(Finding("zeros_used", text, ages=list(empty)))
     if excess:
         factor = inflation / np.sqrt(design_effect)
-        text = f"The standard errors were raised {factor:.2f} times for overdispersion."
+        text = f"The standard errors were multiplied by {factor:.2f} to allow for overdispersion."
         notes.append(Finding("errors_raised", text, factor=factor))
     if sample.older:
         notes.append(_older_fish_note(sample))
@@ -586,7 +605,10 @@ def _robust(sample: _Sample) -> _Estimate:
     counts = sample.counts
     design_effect = mean_age_design_effect(counts, sample.ageing)
     if not _are_fish(sample) and counts.sum() <= _LARGEST_SUM_OF_PROPORTIONS:
-        raise DataError("These counts look like proportions. Multiply them by the number of fish aged (--aged).")
+        raise DataError(
+            "These counts look like proportions. Multiply them by the number of fish aged, or give that number with "
+            "aged= (--aged)."
+        )
 
     notes: list[str] = []
     effective = counts.to_numpy() / design_effect
@@ -594,7 +616,7 @@ def _robust(sample: _Sample) -> _Estimate:
         # To end on the oldest fish would hide that none was older, and flatten the curve.
         empty_ages = min(int(counts.index[-1] / sample.step), checks.MAX_AGES)
         effective = np.append(effective, np.zeros(empty_ages))
-        notes.append(Finding("zeros_added", "The ages past the oldest fish count as zeros."))
+        notes.append(Finding("zeros_added", "Ages beyond that of the oldest fish were given counts of zero."))
 
     b, z, sigma = _most_likely_curve(effective, sample.pooled)
     se, freedom = _error_of_z(b, z, sigma, effective, sample)
@@ -617,9 +639,9 @@ def _ends_on_the_oldest_fish(sample: _Sample) -> bool:
 
 def _year_class_note(sigma: float) -> Finding:
     if sigma >= _LEAST_SD_SHOWN:
-        text = f"Log year-class strength has a standard deviation of {sigma:.2f}."
+        text = f"The logarithm of year-class strength has a standard deviation of {sigma:.2f}."
     else:
-        text = "These ages show no more variation in year-class strength than sampling gives."
+        text = "These ages show no more variation in year-class strength than random sampling would explain."
     return Finding("year_class_variation", text, sd=sigma)
 
 

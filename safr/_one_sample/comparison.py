@@ -46,12 +46,14 @@ _LEAST_SCATTER = 1e-16
 
 _POOLED_SCATTER = Finding(
     "pooled_scatter",
-    "Each Z has the interval of its own line. The test and the differences pool the scatter about all the lines, "
-    "which takes year classes to vary equally in every group. robust=True (--robust) does not.",
+    "The interval for each Z comes from that group's own line. The test and the differences pool the scatter about "
+    "all the lines, and so assume that year classes vary equally in every group. To avoid that assumption, use "
+    "robust=True (--robust).",
 )
 _MANY_DIFFERENCES = Finding(
     "many_differences",
-    "Each difference has its own 95% interval, so among several, one may exclude zero by chance. Read the test first.",
+    "Each difference has its own 95% interval, so when there are several, one may exclude zero by chance. Read the "
+    "overall test first.",
 )
 _ASSUMES_NO_TREND = Finding(
     "assumes_no_trend",
@@ -141,7 +143,7 @@ class CurveComparison(Result):
         {'north': 0.5, 'south': 0.67}
         """
         tables = {name: curve.annual_mortality().estimates for name, curve in self.curves.items()}
-        return Result("Annual mortality A: the share of fish that die in a year", self._by_group(tables, "A"))
+        return Result("Annual mortality A: the proportion of fish that die in a year", self._by_group(tables, "A"))
 
     def _by_group(self, tables: dict[Hashable, pd.DataFrame], row: str) -> pd.DataFrame:
         """One row of each group's table, with NaN for a group that has none."""
@@ -256,7 +258,7 @@ def _checked_ages(ages: tuple[float, float | None]) -> tuple[float, float]:
     checks.refuse_unless_two_ages(ages)
     first, last = np.array(ages, dtype=float).tolist()
     if not first < last:
-        raise DataError(f"ages={ages} must be the first and the last age to use, the younger first.")
+        raise DataError(f"The ages to use run from {first:g} to {last:g}. Give two different ages, the younger first.")
     return first, last
 
 
@@ -363,7 +365,10 @@ def _curve(group: Group, first: float, last: float, method: str) -> CatchCurve:
     if ages_used < _FEWEST_AGES:
         raise DataError(_too_few_ages(ages_used, "with any weight", first))
     if method != "robust" and group.plus_group and counts.index[-1] <= last:
-        text = f"The plus group, {counts.index[-1]:g}+, lies on no line and was left out."
+        text = (
+            f"The plus group, {counts.index[-1]:g}+, was left out, because it holds several ages and so does not lie "
+            "on the line."
+        )
         curve.notes += (Finding("plus_group_left_out", text, age=counts.index[-1]),)
     return curve
 
@@ -494,7 +499,7 @@ def _reworded(note: str) -> str:
     if not isinstance(note, Finding) or note.kind != "zeros_left_out":
         return note
     text = (
-        f"A zero has no log, so age {checks.listed(note.facts['ages'])} was left out, which tends to lower Z. "
-        "robust=True (--robust) uses zeros."
+        f"A count of zero has no logarithm, so the fit left out {checks.listed_after('age', note.facts['ages'])}, "
+        "which tends to lower Z. To use the zeros, give robust=True (--robust)."
     )
     return Finding(note.kind, text, **note.facts)

@@ -158,7 +158,9 @@ class TagFit(Result):
         >>> tags.exploitation_rate().estimates["estimate"].round(3).to_dict()
         {2021: 0.25, 2022: 0.247}
         """
-        return Result("Exploitation rate u: the share of fish that are caught in a year", self._u.copy(), self.notes)
+        return Result(
+            "Exploitation rate u: the proportion of fish that are caught in a year", self._u.copy(), self.notes
+        )
 
     @cached_property
     def _u(self) -> pd.DataFrame:
@@ -187,7 +189,7 @@ class TagFit(Result):
         if "not_converged" in self.flags:
             yield _flag_note("not_converged", "The search did not converge, so this may not be the best fit.")
         if "not_separable" in self.flags:
-            text = "These returns cannot give M. It needs years with returns from two releases or more."
+            text = "These returns cannot give M. To estimate M, some years must have returns from two releases or more."
             yield _flag_note("not_separable", text)
         if "at_bound" in self.flags:
             yield self._note_on_bounds()
@@ -199,8 +201,8 @@ class TagFit(Result):
         if not self._model.trials:
             rate = self._model.reporting
             text = (
-                f"The reporting rate is taken as exactly {rate:g}. M depends on it, and the returns "
-                "can hardly check it, so give its CV too if it is an estimate."
+                f"The reporting rate is taken as exactly {rate:g}. If it is an estimate, give its CV too, because M "
+                "depends on the rate and the returns say little about it."
             )
             yield Finding("reporting_taken_as_known", text, rate=rate)
 
@@ -210,8 +212,8 @@ class TagFit(Result):
         else:
             cause = "Too few tags came back to estimate it."
         text = (
-            f"At the edge of the possible range: {checks.listed(self._at_bound)}. {cause} "
-            "Read the interval, and not the estimate."
+            f"At the edge of the possible range: {checks.listed(self._at_bound)}. {cause} Rely on the interval rather "
+            "than the estimate."
         )
         return _flag_note("at_bound", text, names=self._at_bound)
 
@@ -476,7 +478,10 @@ def _rate_and_trials(reporting: Reporting) -> tuple[float, float]:
         pair = reporting if np.ndim(reporting) else (reporting, 0)
         mean, cv = map(float, np.ravel(pair))
     except (TypeError, ValueError):
-        raise DataError(f"The reporting rate {reporting!r} is not like 0.18, or (0.18, 0.2) with its CV.") from None
+        raise DataError(
+            f"The reporting rate {reporting!r} must be one number, such as 0.18, or a number and its CV, such as "
+            "(0.18, 0.2)."
+        ) from None
     if not 0 < mean <= 1:
         raise DataError(f"The reporting rate is {mean:g}. It must be above 0 and at most 1: write 18% as 0.18.")
     widest = np.sqrt(1 / mean - 1)
@@ -504,7 +509,7 @@ def _tag_table(released: pd.Series | Mapping[int, float], returns: pd.DataFrame)
     before_last_returns = np.asarray(_at_large(table).any(axis=1))
     tags = tags[(tags > 0) & before_last_returns]
     if len(tags) < 2:
-        raise DataError("Survival comes from comparing releases, so tags must be released in at least two years.")
+        raise DataError("Survival is estimated by comparing releases, so tags must be released in at least two years.")
 
     span = checks.year_span([tags.index[0], *years])
     span = span[span >= tags.index[0]]

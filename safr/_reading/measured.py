@@ -63,7 +63,9 @@ def keyed(
 ) -> dict[str, CatchAtAge]:
     """The tables, with keys where they are needed or asked for. ``is_sample`` is false of raised or scaled counts."""
     if how.is_asked_for and not is_sample:
-        raise DataError("An age–length key needs the fish as they were sampled. Leave out aged= and raised=.")
+        raise DataError(
+            "An age–length key needs the fish as they were sampled. Leave out aged= (--aged) and raised= (--raised)."
+        )
     if main.fish is None:
         if how.is_asked_for:
             raise DataError(
@@ -108,7 +110,7 @@ def _with_measured(files: Files, main: Contents, aged: pd.DataFrame, lengths: So
     by = files.options.by
     if by is not None and not fish["fleet"].any():
         raise DataError(
-            f"{other.name} has no column {by!r}, so its fish cannot be shared among the groups. Each group needs a "
+            f"{other.name} has no column {by!r}, so its fish cannot be divided among the groups. Each group needs a "
             "key of its own, from its own measured fish."
         )
     measured = _under_same_fleets(main, other, aged, fish)

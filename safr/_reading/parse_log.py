@@ -56,13 +56,18 @@ class ParseLog:
         """Keep a warning, with the file's name in front."""
         self.warnings.append(_as_finding(finding).prefixed(f"{self.name}: "))
 
-    def record(self, numbers: Ints | Sequence[int], fate: str) -> Finding:
+    def record(self, numbers: Ints | Sequence[int], fate: str, *, for_warning: bool = False) -> Finding:
         """Enter what became of some rows, and return the entry, which may then be given as a note or a warning.
 
-        ``fate`` ends the sentence that begins "row 2 to 5". The entry has its kind and facts, and the fact ``rows``,
-        which is an array of the rows' numbers.
+        ``fate`` ends the sentence that begins "row 2" or "each of rows 2 to 5". The entry has its kind and facts, and
+        the fact ``rows``, which is an array of the rows' numbers.
         """
-        entry = _as_finding(fate).prefixed(f"{self.row_word} {spans(numbers)} ")
+        # A warning keeps the released wording, "row 2 to 5", which users may have quoted in an --accept.
+        if len(numbers) == 1 or for_warning:
+            subject = f"{self.row_word} {spans(numbers)}"
+        else:
+            subject = f"each of {self.row_word}s {spans(numbers)}"
+        entry = _as_finding(fate).prefixed(f"{subject} ")
         entry.facts["rows"] = np.asarray(numbers, dtype=int)
         self.rows.append(entry)
         return entry
@@ -95,6 +100,7 @@ def overlooked_columns(logs: Sequence[ParseLog]) -> list[Finding]:
         unused = [log.columns[at] for at in sorted(log.columns) if (log.name, at) not in used]
         headings = [entry.heading for entry in unused if entry.overlooked]
         if headings:
-            text = f"{log.name}: {log.column_word} {checks.listed(headings)} was not used."
+            verb = "was" if len(headings) == 1 else "were"
+            text = f"{log.name}: {checks.listed_after(log.column_word, headings)} {verb} not used."
             notes.append(Finding("columns_not_used", text, file=log.name, headings=headings))
     return notes

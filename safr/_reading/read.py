@@ -172,7 +172,10 @@ def read(
 def _one_sample(files: Files, source: Source, plus_group: bool, keying: Keying) -> CatchAtAge:
     samples = read_samples(files, source, plus_group=plus_group, keying=keying)
     data = CatchAtAge.from_fleets(samples.tables)
-    text = "There are no years, so this is one sample, in year 0. It suits safr.catch_curve."
+    text = (
+        "There are no years, so this is one sample, in year 0. It suits a catch curve, with safr.catch_curve (safr "
+        "catch-curve)."
+    )
     annotate(data, [Finding("no_years", text)])
     return data
 
@@ -325,7 +328,10 @@ def _note_unused_years(origins: Mapping[str, Contents], years: Iterable[int]) ->
         contents = origins[role]
         unused = sorted(set(contents.values[role].index.unique(1)) - set(years))
         if unused:
-            text = f"The {role} for {checks.listed(unused)} was not used, as the ages do not cover it."
+            text = (
+                f"The {role} for {checks.listed(unused)} was not used, because the table of ages does not cover that "
+                "time."
+            )
             contents.log.notes.append(Finding("years_not_used", text, role=role, years=unused))
 
 
@@ -457,7 +463,8 @@ def read_rates(source: Source, files: Files | None = None, purpose: str = "M") -
     fleets = contents.table.index.unique(0)
     if len(fleets) > 1:
         raise DataError(
-            f"{contents.name} gives {purpose} for each of {checks.listed(fleets)}. A stock has one: keep its rows."
+            f"{contents.name} gives {purpose} for each of {checks.listed(fleets)}. All fleets fish one stock, so keep "
+            "the rows of just one of them."
         )
     table = contents.by_year_and_age()
     _, has_plus_group = checks.age_index(contents.table.columns, contents.name)
@@ -501,7 +508,9 @@ def _grid_by_year(sheet: Sheet, options: Options) -> tuple[Grid, int]:
         candidates = named or plain or likely
         if not candidates:
             continue
-        log = ParseLog(sheet.name, "covariates", sheet.form, "a row a year", notes=sheet.notes, warnings=sheet.warnings)
+        log = ParseLog(
+            sheet.name, "covariates", sheet.form, "a row for each year", notes=sheet.notes, warnings=sheet.warnings
+        )
         if row:
             log.record(sheet.numbers[:row].tolist(), "stands above the header, and was not used.")
         log.header = [str(cell) for cell in header if cell is not None]
@@ -540,9 +549,9 @@ def _covariate_values(grid: Grid, column: int) -> np.ndarray:
         number = _TRUTH_VALUES.get(spelling(cell), parse_number(cell, grid.decimal))
         if number is None:
             raise DataError(
-                f"{grid.place_of(cell, column)}: {cell!r} is not a number. Write a category as 1 in the years that are "
-                f"in it and 0 in the others. If it stands for a missing value, give {missing_hint(cell)}. If this "
-                f"column is no covariate, give {column_hint(IGNORE, grid.header[column])}."
+                f"{grid.place_of(cell, column)}: {cell!r} is not a number. Write a category as 1 in the years that "
+                f"are in it and 0 in the others. If it stands for a missing value, give {missing_hint(cell)}. If this "
+                f"column is not a covariate, give {column_hint(IGNORE, grid.header[column])}."
             )
         return number
 

@@ -49,14 +49,14 @@ class _Setting:
 
     def refuse_unused(self, names: list[str]) -> None:
         if self.by_name:
-            fault = f"for {checks.listed(map(repr, self.by_name))} fits no survey"
+            fault = f"for {checks.listed(map(repr, self.by_name))} matches no survey's name"
         elif self.common is not None and not self.common_was_needed:
             fault = "is needed by no survey"
         else:
             return
         raise DataError(
-            f"The survey_{self.keyword} given {fault}. "
-            f"The surveys are: {checks.listed(map(repr, names), 20) or 'none'}. To set it for one, name it: "
+            f"The survey_{self.keyword}= (--survey-{self.keyword}) given {fault}. The surveys are: "
+            f"{checks.listed(map(repr, names), 20) or 'none'}. To set it for one survey, name that survey: "
             f"survey_{self.keyword}={{NAME: {self.example!r}}} (--survey-{self.keyword} NAME={self.example})."
         )
 
@@ -126,8 +126,8 @@ def _survey(contents: Contents, fleet: str, name: str, timing: _Setting, measure
     if not has_ages and indices.speaks_of_one_age(contents.headings["index"]):
         heading = contents.headings["index"]
         text = (
-            f"{heading!r} speaks of one age, but was taken for a biomass of the stock. If it counts fish of one age, "
-            "head its column with that age, as 'age 1'."
+            f"{heading!r} seems to name one age, but was read as an index of the stock's biomass. If it counts fish "
+            "of one age, head its column with that age, as 'age 1'."
         )
         contents.log.warn(Finding("index_of_one_age", text, survey=name, heading=heading))
     if time is None:

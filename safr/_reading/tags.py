@@ -74,7 +74,7 @@ def _is_header(cells: list[Cell], fewest_years: int) -> bool:
 
 
 def _grid_under(sheet: Sheet, at: int, options: Options) -> Grid:
-    log = ParseLog(sheet.name, "tags", sheet.form, "a row a release", notes=sheet.notes, warnings=sheet.warnings)
+    log = ParseLog(sheet.name, "tags", sheet.form, "a row for each release", notes=sheet.notes, warnings=sheet.warnings)
     titles = tuple(cell for row in range(at) for cell in sheet.row(row))
     grid = Grid(sheet.row(at), sheet.take(slice(at + 1, None)), log, options, titles)
     if at:
@@ -110,7 +110,7 @@ def _table(grid: Grid) -> tuple[pd.Series, pd.DataFrame]:
     _doubt_returns(grid, table)
     released = pd.Series(grid.numbers(count), index=release_years)
     if never_returned:
-        text = f"the tags released are {grid.heading(count)} plus the returns."
+        text = f"the number of tags released was found by adding the returns to {grid.heading(count)}."
         grid.log.note(Finding("released_from_never_returned", text, heading=grid.header[count]))
         released += table.sum(axis=1)
     return released, table

@@ -364,12 +364,12 @@ def _patterns(reml: REML, likelihood: Likelihood, used: Bools) -> Iterator[Findi
     if ages:
         found.append(f"in most years the catch is {' and '.join(_offsets_in_words(ages))}")
     if by_year:
-        found.append("an age stays high or low for years")
+        found.append("the residuals at an age stay high or low for several years in a row")
     if found:
         text = (
             f"The residuals have a pattern that the fitted errors do not explain: {', and '.join(found)}. The "
-            "intervals may be too narrow. Look at the residuals, and try another selectivity, a change in it, or M "
-            "falling with age."
+            "intervals may be too narrow. Look at the residuals, and try another selectivity, a change of selectivity "
+            "in some year, or an M that falls with age."
         )
         yield Finding("residual_pattern", text, by_age=bool(ages), ages=ages, by_year=by_year)
 
@@ -435,9 +435,9 @@ def _note_on_survey_change(record: Record, year: int, direction: str, is_trend: 
     written = record.year_labels.get(year, year)
     how = f"trend {direction}, most sharply in {written}" if is_trend else f"step {direction} in {written}"
     text = (
-        f"The residuals of survey {name} {how}: it disagrees with the other data on the stock's trend. If its "
-        f"gear or area changed, split it with survey_changes={{{name!r}: [{year}]}} (--survey-change "
-        f"{name}={year}). A change in M or in unreported catch looks the same, and then recent F may lie outside "
-        "its interval."
+        f"The residuals of survey {name} {how}, so the survey disagrees with the other data on the stock's trend. If "
+        f"its gear or area changed, split it with survey_changes={{{name!r}: [{year}]}} (--survey-change "
+        f"{name}={year}). A change in M or in unreported catch would leave the same pattern, and in that case recent "
+        "F may lie outside its interval."
     )
     return Finding("survey_change", text, survey=name, year=year, direction=direction, is_trend=is_trend)

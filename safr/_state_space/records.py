@@ -30,8 +30,8 @@ def catch_at_age(fleet: CatchAtAge, weighted: bool = True) -> Floats:
     if weighted and not is_raised(fleet):
         raise DataError(
             "There is no catch. Give the total catch by year, or say that the counts are the catch itself with "
-            "raised=True (--raised). Else weighted=False (--unweighted) still fits, but is biased unless sample "
-            "sizes follow the catch."
+            "raised=True (--raised). You can also fit without the catch, with weighted=False (--unweighted), but that "
+            "is biased unless each year's sample size is proportional to its catch."
         )
     return fleet.counts.to_numpy()
 

@@ -292,7 +292,7 @@ def simulate(
     followed = ages if oldest is None else oldest + 1
     _check_shape(years, ages, followed, pool)
     if selectivity is not None and (shift or midpoint is not None):
-        raise DataError("shift and midpoint describe a logistic. Leave them out, or leave selectivity out.")
+        raise DataError("shift and midpoint describe a logistic curve. Leave them out, or leave selectivity out.")
     _check_deviations(
         cell_noise=cell_noise,
         catch_error=catch_error,

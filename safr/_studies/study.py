@@ -194,10 +194,12 @@ def _refuse_unknown(settings: Mapping[str, Any], options: Mapping[str, Any]) -> 
         raise DataError("run_study takes cohorts in place of years: a table has cohorts − ages + 1 years.")
     for name in settings:
         if name not in inspect.signature(simulate).parameters:
-            raise DataError(f"{name} is an argument neither of run_study nor of simulate. A fit's go in options=.")
+            raise DataError(
+                f"{name} is not an argument of run_study or of simulate. Put the arguments of safr.fit in options=."
+            )
     for name in options:
         if name not in inspect.signature(fit).parameters:
-            raise DataError(f"options has {name!r}, which is no keyword of safr.fit.")
+            raise DataError(f"options has {name!r}, which is not a keyword of safr.fit.")
 
 
 def _refuse_single_values(**lists: Any) -> None:

@@ -120,7 +120,10 @@ class PaperFit(Result):
         se[free] = np.sqrt(np.abs(np.linalg.inv(hessian).diagonal()))
         highest = [1 if kind.startswith("s") else np.inf for kind in model.kinds]
         rows = wald(point * model.units, se * model.units, highest=highest)
-        text = "These errors come from the absolute diagonal of an inverse Hessian. They measure no real uncertainty."
+        text = (
+            "These standard errors do not measure real uncertainty. They come from the absolute values of the "
+            "diagonal of an inverse Hessian."
+        )
         note = Finding("absolute_hessian", text, lowest_eigenvalue=self.lowest_eigenvalue)
         super().__init__(f"{title}: −log L {self.nll:.3f}", estimates_table(model.names, rows), [note])
 

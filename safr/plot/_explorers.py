@@ -118,7 +118,7 @@ def explore_catch() -> Explorer:
     bars = {
         **data,
         "mark": {"type": "bar", "color": BLUE},
-        **_xy("age", AGE, "share", "Share of the catch", table["share"].max()),
+        **_xy("age", AGE, "share", "Proportion of the catch", table["share"].max()),
     }
     caption = _caption(
         data, "'Z = ' + format(datum.M + datum.F, '.1f') + ', mean age in the catch ' + format(datum.mean, '.2f')"

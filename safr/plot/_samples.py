@@ -322,7 +322,7 @@ def survival(fit: WeibullFit, *, ax: Axes | None = None) -> Axes:
         ax.plot(observed_ages, observed, "o", color=BLUE, label="Observed")
     grid = np.linspace(sample.first, sample.last, 200)
     ax.plot(grid, fit.survival(grid), color=ORANGE, label="Fitted")
-    ax.set(xlabel=AGE, ylabel="Share of the interval's fish\nthat reach this age")
+    ax.set(xlabel=AGE, ylabel="Proportion of the interval's\nfish that reach this age")
     ax.legend()
     return ax
 

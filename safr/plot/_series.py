@@ -156,7 +156,7 @@ def _catch_in_weight(data: CatchAtAge, units: Units) -> dict[str, Series]:
         label = "Catch in weight"
         by_age = like_counts(data, sum_of_fleets([fleet.counts.to_numpy() * every_weight(fleet) for fleet in fleets]))
     elif data.stock_weights is not None:
-        label = "Catch, at the stock's weights"
+        label = "Catch in weight, from stock weights"
         by_age = data.counts * data.stock_weights
     else:
         return {}

@@ -111,15 +111,18 @@ class Cohorts(Result):
     def _notes_on(self, rates: dict[int, _Rate]) -> list[Finding]:
         notes = [
             Finding("stability", f"Stable survival: {self.stability}.", test=self.stability),
-            Finding("baseline_taken_as_known", "The errors take the baseline as known."),
+            Finding("baseline_taken_as_known", "The standard errors treat the baseline survival as known."),
         ]
         left_out = [birth for birth in self._samples if birth not in rates]
         if left_out:
-            text = f"Left out, as their fish fall in too few ages to show a rate: {listed(left_out, _MOST_LISTED)}."
+            text = (
+                "These cohorts were left out, because their fish fall in too few ages to show a rate: "
+                f"{listed(left_out, _MOST_LISTED)}."
+            )
             notes.append(Finding("cohorts_left_out", text, cohorts=left_out))
         flat = [birth for birth, rate in rates.items() if rate.estimate == 0]
         if flat:
-            text = f"No decline was seen, so k* is at zero, for {listed(flat, _MOST_LISTED)}."
+            text = f"For these cohorts no decline was seen, so k* is at zero: {listed(flat, _MOST_LISTED)}."
             notes.append(Finding("no_decline", text, cohorts=flat))
         return notes
 
@@ -147,7 +150,7 @@ class Cohorts(Result):
         notes = []
         unfished = k.index[k <= 0].tolist()
         if unfished:
-            text = f"Z is not above M, so k is at zero, for {listed(unfished, _MOST_LISTED)}."
+            text = f"For these cohorts Z is not above M, so k is at zero: {listed(unfished, _MOST_LISTED)}."
             notes.append(Finding("no_fishing", text, cohorts=unfished))
         return Result("Cohort effects k on fishing mortality", estimates_table(k.index, rows), notes)
 

@@ -76,7 +76,10 @@ class WeibullFit(Result):
         parameters = 2 if alpha_is_free else 1
         self.aic = 2 * self.nll + 2 * parameters
         if z_error > z:
-            text = "Z trades off against alpha, and is very poorly known. Widen the interval or fix alpha."
+            text = (
+                "Z is very poorly known, because a change in alpha can make up for a change in Z. Widen the interval "
+                "or fix alpha."
+            )
             notes = [*notes, Finding("imprecise_z", text, Z=z, se=z_error)]
         title = f"Weibull on ages {sample.first:g} to {sample.last:g}, by {_METHODS[method]}: −log L {self.nll:.3f}"
         rows = wald([z, self._alpha], [z_error, alpha_error], log_scale=[True, False])
@@ -156,7 +159,9 @@ def _require_spread(sample: Sample, groups: int) -> None:
     if sample.width is not None and sample.last - sample.first < (groups - 0.5) * sample.width:
         raise DataError('Two age groups cannot give both Z and alpha. Widen the interval, or use fixed={"alpha": 1}.')
     if sample.width is None and sample.ages.min() == 0:
-        raise DataError("An exact age of zero has no likelihood. If ages are groups' lower edges, give width=1.")
+        raise DataError(
+            "An exact age of zero has no likelihood. If each age is the lower edge of an age group, give width=1."
+        )
 
 
 def _fixed_alpha(fixed: Mapping[str, float]) -> float | None:

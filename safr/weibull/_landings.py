@@ -115,10 +115,16 @@ class Landings(Result):
         super().__init__(f"Landings from age {self._t_p:g}", table, self._notes_on(baseline))
 
     def _notes_on(self, baseline: WeibullFit) -> list[Finding]:
-        text = f"R² is {self.r_squared:.4f}. The errors include the baseline's, but take M as known."
+        text = (
+            f"R² is {self.r_squared:.4f}. The standard errors include the uncertainty of the baseline survival, but "
+            "treat M as known."
+        )
         notes = [Finding("r_squared", text, r_squared=self.r_squared)]
         if any(kind_of(note) == "ages_at_death" for note in baseline.notes):
-            text = "The baseline reads a survey's ages as ages at death. Any bias from that carries over."
+            text = (
+                "The baseline reads a survey's ages as ages at death. Any bias that this causes is also in these "
+                "estimates."
+            )
             notes.append(Finding("ages_at_death", text))
         return notes
 
@@ -155,7 +161,8 @@ class Landings(Result):
         if power < 0:
             raise DataError(
                 f"The age of first capture has no real solution (eq. {_EQUATIONS[method]}): more fish were caught "
-                f"before age {self._t_p:g} than fishing from birth could give. Young fish must be fished harder."
+                f"before age {self._t_p:g} than fishing from birth could give. That implies that young fish are "
+                "fished harder than older ones."
             )
         return float(power ** (1 / at.alpha))
 

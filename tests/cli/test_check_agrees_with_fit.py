@@ -46,7 +46,7 @@ def run(capsys):
         ("--max-age 20 --m-shape m_blank.csv", "safr: m_blank.csv: "),
         ("--fix M=0.25 --selectivity plateu:4", "no selectivity 'plateu:4'"),
         ("--fix M=0.25 --selectivity 0.1,1", "2 values for 5 ages"),
-        ("--fix M=0.25 --mean-ages 3 12", "was asked for but is absent"),
+        ("--fix M=0.25 --mean-ages 3 12", "which you asked for"),
         ("--fix M=0.25 --fix gamma=1", "Cannot fix M, gamma"),
         ("--fix M=-1", "cannot be fixed at -1"),
         ("--prior M=0.3,0", "a CV above zero"),

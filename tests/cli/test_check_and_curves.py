@@ -127,7 +127,9 @@ def test_the_plot_has_a_panel_a_curve(run):
     [
         ("catch-curve table.csv --plot table.csv", "not the name of a picture"),
         ("catch-curve table.csv --plot absent/a.png", "cannot be written"),
-        ("catch-curve table.csv --ages 1 9", "was asked for but is absent"),
+        ("catch-curve table.csv --ages 1 9", "lack ages 5, 6, 7, 8, 9, which you asked for"),
+        ("catch-curve table.csv --ages 4 2", "The ages to use run from 4 to 2."),
+        ("check table.csv --years 2004 2001", "Nothing lies in years 2004 to 2001 and all ages."),
         ("catch-curve sample.csv --years 2001 2002", "no years"),
         ("check table.csv --column age=a --column age=b", "twice"),
         ("check table.csv --survey-timing 0.2", "needed by no survey"),

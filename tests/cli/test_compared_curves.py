@@ -94,7 +94,7 @@ def test_each_group_has_its_own_key(run):
             "curves"
         ]
         assert curve["estimates"]["Z"] == pytest.approx(alone["estimates"]["Z"], rel=0.02)
-        assert any("After the key" in note for note in curve["notes"])
+        assert any("Because an age–length key was used" in note for note in curve["notes"])
 
 
 @pytest.mark.parametrize(

@@ -69,8 +69,8 @@ def test_older_ages_that_change_nothing_earn_only_a_note():
     mature = table(maturity=(AGES / 6).clip(max=1) * pd.Series(1, AGES))
     ends_younger = safr.CatchAtAge(CAUGHT.iloc[:, :5], raised=True, stock_weights=GROWTH)
     assert not mature.warnings + ends_younger.warnings
-    assert "serve the whole plus group" in mature.notes[0]
-    assert "the catch ends younger" in ends_younger.notes[0]
+    assert "stand for the whole plus group" in mature.notes[0]
+    assert "the catch ends at a younger age" in ends_younger.notes[0]
 
 
 def test_m_that_changes_much_within_the_plus_group_is_warned_of():

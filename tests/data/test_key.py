@@ -38,7 +38,7 @@ def by_class(fish, random, quota=10, width=5):
 def test_a_key_shares_out_each_class():
     data = keyed(rows(), length_class=10)
     assert data.counts.loc[2020].tolist() == pytest.approx([80, 40, 26, 4])
-    assert "classes of 10: 30 fish aged of 150 measured" in data.summary()
+    assert "classes of 10. Of 150 fish measured, 30 were aged" in data.summary()
     assert data.keys[2020].to_frame().loc[20].tolist() == [40, 10, 0, 0.5, 0.5, 0]
 
 

@@ -27,8 +27,8 @@ def test_a_survey_keeps_its_gaps_zeros_and_plus_group():
         (index(value=-3), 0.5, "survey index for 2002, age 0 is -3"),
         (index(value=0), 0.5, "caught no fish"),
         (index()[1], 0.5, "must be a DataFrame"),
-        (index(years=[1990, 1991]), 0.5, "'spring' shares no year with the catch"),
-        (index(ages=[7, 8]), 0.5, "'spring' shares no age with the catch"),
+        (index(years=[1990, 1991]), 0.5, "'spring' has no year in common with the catch"),
+        (index(ages=[7, 8]), 0.5, "'spring' has no age in common with the catch"),
     ],
 )
 def test_a_bad_survey_is_named(given, timing, message):

@@ -58,8 +58,8 @@ def test_proportions_suit_the_regressions_only():
 @pytest.mark.parametrize(
     ("counts", "options", "message"),
     [
-        (HALVING, {"ages": (2, 7)}, "Age 6, 7 was asked for"),
-        (HALVING.drop(4), {"ages": (2, 5)}, "Age 4 is absent"),
+        (HALVING, {"ages": (2, 7)}, "lack ages 6, 7, which you asked for"),
+        (HALVING.drop(4), {"ages": (2, 5)}, "no count for age 4"),
         (HALVING, {"ages": (5, 2)}, "the younger first"),
         (HALVING, {"method": "heincke"}, "no method"),
         (HALVING.rename({5: "5+"}), {"ages": (2, 5), "method": "weighted"}, "plus group"),

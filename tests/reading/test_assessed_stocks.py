@@ -72,7 +72,7 @@ def test_a_tuning_file_with_both_kinds_of_survey(write):
     trawl, eggs = safr.read(ages, surveys=tuning, survey_measures={"Eggs": "biomass"}, **STOCK).surveys.values()
     assert (trawl.measures, trawl.index.loc[2003].tolist()) == (None, [6, 1])
     assert (eggs.timing, eggs.index["biomass"].dropna().to_dict()) == (0.4, {2000: 70, 2002: 90})
-    with pytest.raises(safr.DataError, match="for 'Trawl' fits no survey"):
+    with pytest.raises(safr.DataError, match="for 'Trawl' matches no survey"):
         safr.read(ages, surveys=tuning, survey_measures={"Eggs": "ssb", "Trawl": "ssb"}, **STOCK)
 
 

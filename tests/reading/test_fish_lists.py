@@ -112,7 +112,7 @@ def test_the_fishs_numbers_are_not_counts(curves, table):
 
 def test_tags_that_may_be_counts(curves):
     tagged = BY_LAKE.drop(columns="lake").assign(fish=np.arange(140) * 3701 % 40009)
-    assert "no two rows share a value" in curves(tagged)[1]
+    assert "no two rows have the same value" in curves(tagged)[1]
 
 
 def test_a_tally_keeps_its_counts(curves):

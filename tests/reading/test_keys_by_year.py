@@ -72,7 +72,7 @@ def test_the_width_of_the_classes_may_change_between_years():
     years = [aged_by_class(2019, 10, 5), aged_by_class(2020, 25, 10), aged_by_class(2021, 25, 10)]
     data = safr.read(pd.concat(years, ignore_index=True))
     assert [key.width for key in data.keys.values()] == [10, 25, 25]
-    assert "in classes of 10 (2019) and of 25 (2020, 2021)" in data.summary()
+    assert "length classes of 10 (2019) and of 25 (2020, 2021)" in data.summary()
 
 
 def test_a_second_file_may_be_tallied_in_one_year_only(curves):

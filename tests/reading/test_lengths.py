@@ -54,7 +54,7 @@ BESIDE = {
 def test_a_key_is_applied_where_the_share_aged_depends_on_length(csv, table):
     data = safr.read(csv(table))
     assert_keyed(data)
-    assert ": 100 fish aged of 1,640 measured" in data.summary()
+    assert "Of 1,640 fish measured, 100 were aged" in data.summary()
 
 
 APART = {

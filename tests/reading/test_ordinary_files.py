@@ -46,7 +46,7 @@ def test_the_parts_of_a_year_are_added(name):
     np.testing.assert_array_equal(
         data.counts, pd.read_csv(FILES / name).rename(columns=str.lower).groupby("year").sum().iloc[:, 1:]
     )
-    assert "row 2 to 9 was added" in data.summary()
+    assert "each of rows 2 to 9 was added" in data.summary()
 
 
 @pytest.mark.parametrize(

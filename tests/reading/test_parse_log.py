@@ -286,7 +286,7 @@ def test_a_finding_keeps_its_kind_and_facts_in_the_log():
     log.note("this is plain text.")
     (warning,) = log.warnings
     assert (warning, warning.kind, warning.facts) == ("ages.csv: age 99 is odd.", "odd_age", {"age": 99})
-    assert log.notes == ["ages.csv: row 2 to 3, 7 was taken for totals.", "ages.csv: this is plain text."]
+    assert log.notes == ["ages.csv: each of rows 2 to 3, 7 was taken for totals.", "ages.csv: this is plain text."]
     assert [note.kind for note in log.notes] == ["totals", ""]
     assert log.notes[0].facts["rows"].tolist() == [2, 3, 7]
 
@@ -295,3 +295,10 @@ def test_a_finding_reaches_the_table():
     data = safr.read(pd.DataFrame({"year": [2001, 2002], "1": [60, 50], "2": [30, 20], "boat": ["a", "b"]}))
     (note,) = [note for note in data.notes if kind_of(note) == "columns_not_used"]
     assert note.facts["headings"] == ["'boat'"]
+
+
+def test_a_warning_about_several_rows_keeps_its_released_wording(tmp_path):
+    file = tmp_path / "ages.csv"
+    file.write_text("year,1,2,3\n2001,90,40,9\n#2002,80,30,8\n#2003,70,20,7\n2004,90,50,11\n2005,80,40,13\n")
+    with pytest.warns(safr.DataWarning, match="ages.csv: row 3 to 4 holds data, but starts with #"):
+        safr.read(file)

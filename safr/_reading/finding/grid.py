@@ -90,7 +90,7 @@ class Grid:
         places = np.arange(len(self))[rows]
         if not len(places):
             return
-        entry = self.log.record(self.body.numbers[places], reason)
+        entry = self.log.record(self.body.numbers[places], reason, for_warning=tell == "warn")
         self.body = self.body.without(places)
         if tell == "warn":
             self.log.warn(entry)

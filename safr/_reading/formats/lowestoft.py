@@ -277,8 +277,8 @@ class _File:
         end = any_number(line.words[3]) or 0
         if not (0 <= start <= 1 and 0 <= end <= 1):
             raise DataError(
-                f"{self.name}, row {line.number}: the season {start:g} to {end:g} is outside the year. "
-                "Give its start and end as shares of the year, from 0 to 1."
+                f"{self.name}, row {line.number}: the season {start:g} to {end:g} is outside the year. Give its start "
+                "and end as fractions of the year, from 0 to 1."
             )
         return (start + end) / 2
 
@@ -286,7 +286,10 @@ class _File:
         """The years or ages from the first to the last, as a line of the header gives them."""
         first, last = _integers(line.words)[:2]
         if not 0 <= last - first < limit:
-            raise DataError(f"{self.name}, row {line.number}: {what} {first} to {last} must rise, by under {limit:,}.")
+            raise DataError(
+                f"{self.name}, row {line.number}: {what} {first} to {last} must be in rising order, and less than "
+                f"{limit:,} apart."
+            )
         return range(first, last + 1)
 
     def _shape(self, line: _Line) -> int:

@@ -183,7 +183,10 @@ def _in_one_unit(roles: Roles, column: int, samples: Ints, lengths: Floats) -> F
         smallest = sizes.groupby(samples).transform("min")
         factors = (sizes / smallest).fillna(1).to_numpy()
         if (factors > 1).any():
-            text = f"{grid.heading(at)} has several units in one sample, which was converted to the smallest."
+            text = (
+                f"{grid.heading(at)} shows several units in one sample, so that sample's lengths were converted to "
+                "the smallest unit."
+            )
             grid.log.note(Finding("length_units_converted", text, heading=grid.header[at]))
             return np.round(lengths * factors, 6)
     return lengths

@@ -485,8 +485,9 @@ def _doubt_count(roles: Roles, column: int, cells: list[Column]) -> None:
     if _is_tally_by_size(roles, cells, grid[length]):
         return
     text = (
-        f"{grid.heading(column)} was taken for the number of fish, but no two rows share a value, as if it "
-        f"numbered them. If it counts them, give {column_hint('count', grid.header[column])}; {_EACH_A_FISH}."
+        f"{grid.heading(column)} was taken for the number of fish, but no two rows have the same value, so it may "
+        f"only number the rows. If it does count fish, give {column_hint('count', grid.header[column])}; "
+        f"{_EACH_A_FISH}."
     )
     grid.log.warn(Finding("counts_may_be_tags", text, heading=grid.header[column]))
 

@@ -193,8 +193,8 @@ def _enter_added_rows(roles: Roles, groups: Ints, parts: list[int], *, by_age: b
     for at in parts:
         roles.claimed.setdefault(at, ADDED_OVER)
     shared = "year and age" if by_age else "year"
-    over = f" over {grid.headings(parts)}" if parts else ""
-    text = f"was added to the others of its {shared}{over}."
+    over = f", summing over {grid.headings(parts)}" if parts else ""
+    text = f"was added to the other rows of the same {shared}{over}."
     fate = Finding("rows_added", text, over=[grid.header[at] for at in parts])
     were_added = np.bincount(groups)[groups] > 1
     grid.log.note(grid.log.record(grid.body.numbers[were_added], fate))

@@ -248,7 +248,7 @@ def _refuse_lost_ages(roles: Roles, age_columns: list[int]) -> None:
     for at in roles.spare(["other", "text"]):
         heading = grid.header[at]
         place = grid.place(None, at)
-        otherwise = f"If it is no age, give {column_hint(IGNORE, heading)}."
+        otherwise = f"If it is not an age, give {column_hint(IGNORE, heading)}."
         if headings.may_be_age(heading):
             raise DataError(f"{place}: {headings.not_an_age(heading)} {otherwise}")
         # The first column labels the rows, and often has no heading.
@@ -431,7 +431,7 @@ def _guess_series_column(roles: Roles, role: str) -> int:
         message = f"{grid.name} has no column of {role} that safr knows."
         if len(candidates) > 1:
             message += f" It could be {grid.headings(candidates)}."
-        raise NoTableError(f"{message} Name it with {column_hint(role)}, or head it, and no other column, {role!r}.")
+        raise NoTableError(f"{message} Name it with {column_hint(role)}, or make it the only column headed {role!r}.")
     (column,) = likeliest
     heading = grid.header[column]
     text = f"{grid.heading(column)} was taken for the {role}."
