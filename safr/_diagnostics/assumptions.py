@@ -50,21 +50,28 @@ def _which_fish(inference: Inference) -> Iterator[Finding]:
     if not math.isnan(age):
         text = (
             f"No age in the table is near full selection, so F and Z are those of age {age:g}, the best selected. "
-            "q refers to older fish than any seen, and is an extrapolation."
+            "The catchability q is an extrapolation, because it refers to older fish than any that were seen."
         )
         yield Finding("no_full_selection", text, age=age)
     elif inference.rates_in_logs:
-        yield Finding("rows_are_means", f"The rows F and Z are means over all years, for {inference.quoted_for}.")
+        text = f"The estimates of F and Z are means over all years, for {inference.quoted_for}."
+        yield Finding("rows_are_means", text)
 
 
 def _form_of_mortality(options: Specification) -> Iterator[Finding]:
     if options.M_shape is not None:
-        yield Finding("m_shape", "M at each age is M times the shape given. Z adds the oldest age's M to F.")
+        text = (
+            "Natural mortality at each age is M multiplied by that age's value in the shape that was given. Z is F "
+            "plus the natural mortality of the oldest age."
+        )
+        yield Finding("m_shape", text)
     elif is_table(options.fixed.get("M")):
-        yield Finding("m_by_age", "M was given by age. Its row is the mean at the oldest age, and Z adds that to F.")
+        text = "M was given by age. The M shown is that of the oldest age, averaged over years, and Z is F plus that M."
+        yield Finding("m_by_age", text)
     if options.total_only:
-        how = "and its row is the mean over years" if options.robust else "as one rate for all years"
-        yield Finding("total_only", f"Z alone was estimated, {how}. Splitting it into M and F takes effort data.")
+        how = "and the value shown is its mean over years" if options.robust else "as one rate for all years"
+        text = f"Z alone was estimated, {how}. Splitting it into M and F needs data on fishing effort."
+        yield Finding("total_only", text)
 
 
 def _covariates(design: Design) -> Iterator[Finding]:
@@ -72,8 +79,8 @@ def _covariates(design: Design) -> Iterator[Finding]:
         return
     labels = [covariate.label for covariate in design.covariates]
     text = (
-        f"Each covariate x multiplies its rate by exp(β·x), and its row holds β: {listed(labels)}. M and any q are "
-        "the values where every covariate is 0. The hazard ratios are exp(β), and each has a p-value."
+        f"A covariate x multiplies F or M by exp(β·x). The coefficient β is shown under {listed(labels)}, and exp(β) "
+        "is the hazard ratio. M, and any catchability q, are the values that apply when every covariate is 0."
     )
     yield Finding("covariates", text, covariates=labels)
     last_of_model = design.data.counts.index[0] + design.years - 1
@@ -88,7 +95,10 @@ def _covariates(design: Design) -> Iterator[Finding]:
 
 def _weighting(data: CatchAtAge, options: Specification) -> Iterator[Finding]:
     if not options.weighted:
-        text = "The samples are not weighted by catch, which biases the fit unless their sizes follow it."
+        text = (
+            "The samples are not weighted by catch. That biases the fit, unless the number of fish aged each year is "
+            "proportional to that year's catch."
+        )
         yield Finding("unweighted", text)
     elif data.catch is not None and not is_in_numbers(data):
         text = (
@@ -104,7 +114,8 @@ def _assumed_selectivity(fit: TableFit) -> Iterator[Finding]:
     if blank:
         text = (
             f"The catch of age {listed(blank)} is not recorded in any year. F at that age is therefore an "
-            "assumption, and so are any mean F that includes it and the numbers at that age and younger."
+            "assumption. Any mean F that includes that age depends on this assumption, and so do the estimated "
+            "numbers of fish of that age and younger."
         )
         yield Finding("unrecorded_ages", text, ages=blank)
     selectivity = fit.inference.model.selectivity
@@ -126,7 +137,10 @@ def _choice_of_curve(choice: Choice) -> Finding:
     least = min(values)
     most = max(values)
     quotes_range = bool(most - least > _RANGE_WORTH_QUOTING)
-    text = f"The selectivity is the best of {len(choice.problems)} by QAIC; intervals do not allow for that choice."
+    text = (
+        f"The selectivity curve was chosen as the best of {len(choice.problems)} by QAIC, a form of Akaike's "
+        "information criterion. The intervals do not include the uncertainty of that choice."
+    )
     if quotes_range:
         text += f" Curves that fit about as well give {rate} from {least:.2f} to {most:.2f}."
     return Finding("chosen_selectivity", text, rate=rate, least=least, most=most, quotes_range=quotes_range)
@@ -152,10 +166,11 @@ def _prior_and_result(fit: TableFit) -> Iterator[Finding]:
     least, median, most = np.exp(prior.centre + Z95 * prior.spread * np.array([-1, 0, 1]))
     estimate, _, lower, upper = fit.inference.rows["M"][0]
     is_assumption = removed < MOSTLY_PRIOR
-    ending = ", so M is an assumption here, and not a finding." if is_assumption else "."
+    ending = ", so M is an assumption here: it comes mostly from the prior." if is_assumption else "."
     text = (
-        f"The prior on M is {median:.2g} (95% interval {least:.2g} to {most:.2g}), and the result is {estimate:.2g} "
-        f"({lower:.2g} to {upper:.2g}). The data removed {removed:.0%} of the prior's variance{ending}"
+        f"The prior on M is {median:.2g} (95% interval {least:.2g} to {most:.2g}), and the estimate is "
+        f"{estimate:.2g} ({lower:.2g} to {upper:.2g}). The data removed {removed:.0%} of the prior's "
+        f"variance{ending}"
     )
     yield Finding("prior_and_result", text, median=median, variance_removed=removed, is_assumption=is_assumption)
     if not least <= estimate <= most:
@@ -164,7 +179,10 @@ def _prior_and_result(fit: TableFit) -> Iterator[Finding]:
             text += " An overdispersed fit overrules a prior too easily: try --robust (robust=True in Python)."
         yield Finding("prior_conflict", text, estimate=estimate, least=least, most=most)
     if isinstance(options.prior["M"], LongevityPrior):
-        text = "The oldest fish of a fished stock understates longevity, which makes this prior on M too high."
+        text = (
+            "This prior on M may be too high, because fishing removes old fish, and so the oldest fish seen "
+            "understates longevity."
+        )
         yield Finding("longevity_understated", text)
     yield from doubts_about_prior(fit.design.data, options.prior)
 
@@ -217,7 +235,7 @@ def if_m_is_wrong(fit: TableFit) -> Iterator[Finding]:
         others += f", and {_written_mean_f(higher)} with M a quarter higher"
     text = (
         f"The intervals take M as exact. Mean F over the years is {_written_mean_f(inference)}; it would be {others}. "
-        "A prior on M carries such doubt into the intervals."
+        "To include the uncertainty of M in the intervals, give M a prior instead of a fixed value."
     )
     yield Finding("m_taken_as_exact", text, **facts)
 

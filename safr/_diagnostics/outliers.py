@@ -90,14 +90,17 @@ def _warning(value: _Value, record: Record, outlier: Outlier) -> Finding:
     predicted = _written(float(f"{outlier.predicted * value.unit:.2g}"))
     if count == 0:
         found = f"It is zero, where the rest of the data predict about {predicted}"
-        advice = "If it was not recorded, leave it blank in a raised catch or a survey, because a zero says no fish."
+        advice = (
+            "A zero means that no fish were found. In a raised catch or a survey, leave it blank if it was not "
+            "recorded."
+        )
     else:
         ratio = times_as_large(count / outlier.predicted)
         found = f"It is {_written(count * value.unit)}, {ratio} the {predicted} that the rest of the data predict"
-        advice = "Check it for a slip."
+        advice = "Check that it was entered correctly."
     text = (
-        f"{value.name} is an outlier. {found}, and its deletion residual is {outlier.residual:.1f}. It was fitted as "
-        f"it stands, so the estimates may be far out. {advice}"
+        f"{value.name} is an outlier. {found}, and its deletion residual is {outlier.residual:.1f} standard "
+        f"deviations. It was kept in the fit, so the estimates may be badly wrong. {advice}"
     )
     return Finding(
         "outlier",

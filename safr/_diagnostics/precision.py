@@ -33,10 +33,10 @@ def imprecise(fit: TableFit, ages: Ages) -> Finding | None:
 
 def _imprecise_z(inference: Inference) -> Finding:
     _, _, lower, upper = inference.rows["Z"][0]
-    known = "be positive" if np.isnan(upper) else f"lie from {lower:.2g} to {upper:.2g}"
+    known = "any positive value" if np.isnan(upper) else f"anywhere from {lower:.2g} to {upper:.2g}"
     text = (
-        f"Mean Z is known only to {known}, so no year is well known. A prior on M, from longevity or tags, would "
-        "help most, and then more years or more fish aged."
+        f"Mean Z could be {known}, so no single year's Z is well known either. A prior on M, from longevity or tags, "
+        "would help most. More years of data, or more fish aged, would also help."
     )
     return Finding("imprecise", text, quantity="Z", lower=lower, upper=upper)
 
@@ -53,16 +53,16 @@ def _imprecise_f(fit: TableFit, ages: Ages) -> Finding:
         # The flag is judged on the well selected fish, so it is their interval that explains it.
         prefix = f"{what} lies from {lower:.2g} to {upper:.2g}. For well selected fish, "
         return _imprecise_f(fit, None).prefixed(prefix)
-    known = f"known only to lie from {lower:.2g} to {upper:.2g}" if upper < _UNKNOWN * lower else "unknown"
+    known = f"could be anywhere from {lower:.2g} to {upper:.2g}" if upper < _UNKNOWN * lower else "is unknown"
     survey = "A survey that covers the last years more closely" if data.surveys else "A survey of recent years"
     cure = f"{survey} would help"
     if fit.inference.problem.prior:
         cure += ", and so would firmer evidence on M"
-    text = (
-        f"{what} is {known}. The interval spans more than fivefold in "
-        f"{_spans(fishing.index[~precise], data.year_labels)}, and less in "
-        f"{_spans(fishing.index[precise], data.year_labels)}. {cure}."
-    )
+    years = "every year"
+    if precise.any():
+        wide = _spans(fishing.index[~precise], data.year_labels)
+        years = f"{wide}, but not in {_spans(fishing.index[precise], data.year_labels)}"
+    text = f"{what} {known}. The upper limit of F is over five times its lower limit in {years}. {cure}."
     return Finding("imprecise", text, quantity="F", lower=lower, upper=upper)
 
 
@@ -103,12 +103,15 @@ def rival_curves(fit: TableFit, ages: Ages) -> Iterator[Finding]:
             rivals[solution.problem.model.selectivity.curve.label] = other
     if not rivals:
         return
-    values = "; ".join(f"{last:.2g} and {mean:.2g} with {label}" for label, (last, mean) in rivals.items())
+    year = data.year_labels[data.counts.index[-1]]
+    others = [
+        f"The curve {label} fits about as well, and gives {last:.2g} in {year} and {mean:.2g} on average."
+        for label, (last, mean) in rivals.items()
+    ]
     text = (
-        f"F depends on the selectivity curve, and the data do not settle which is right. With the chosen one, "
-        f"{inference.model.selectivity.curve.label}, F {_whose(ages)} is {own[0]:.2g} in "
-        f"{data.year_labels[data.counts.index[-1]]} and {own[1]:.2g} on average over the years. With curves that "
-        f"fit about as well, those values are {values}."
+        f"F depends on the selectivity curve, and the data do not show which curve is right. With the chosen curve, "
+        f"{inference.model.selectivity.curve.label}, F {_whose(ages)} is {own[0]:.2g} in {year} and {own[1]:.2g} on "
+        f"average over the years. {' '.join(others)}"
     )
     yield Finding("rival_curves", text, curves=list(rivals))
 
@@ -120,15 +123,18 @@ def _last_and_mean_f(solution: Solution, data: CatchAtAge, ages: Ages) -> Floats
 
 
 def second_maximum(inference: Inference) -> Iterator[Finding]:
-    """A note that the intervals were widened to hold another maximum of the likelihood, if they were."""
+    """A note that the intervals were widened to hold another maximum of the likelihood, if they were.
+
+    Its text gives only Z, since a fit with two maxima often has an M that should not be quoted. Its facts have both.
+    """
     if inference.rival is None:
         return
     own = _rates_at_maximum(inference)
     rival = _rates_at_maximum(inference.rival)
     text = (
-        "The likelihood has a second maximum, which fits about as well and puts the changes from year to year down to "
-        f"other causes. It gives {_written_rates(rival)}, where this one alone gives {_written_rates(own)}. The "
-        "intervals have been widened to hold both."
+        "The intervals have been widened because the likelihood has a second maximum, which fits about as well but "
+        f"explains the changes between years differently. Taken alone, the best fit gives a mean Z of "
+        f"{_written(own['Z'])}, and the second maximum gives {_written(rival['Z'])}. The widened intervals cover both."
     )
     yield Finding("second_maximum", text, own=own, rival=rival)
 
@@ -138,6 +144,6 @@ def _rates_at_maximum(inference: Inference) -> dict[str, Floats]:
     return {name: rows[name][0] for name in ("M", "Z") if name in rows}
 
 
-def _written_rates(rows: Mapping[str, Floats]) -> str:
-    each = [f"{name} = {value:.2g} ({lower:.2g} to {upper:.2g})" for name, (value, _, lower, upper) in rows.items()]
-    return " and ".join(each)
+def _written(row: Floats) -> str:
+    value, _, lower, upper = row
+    return f"{value:.2f} ({lower:.2f} to {upper:.2f})"

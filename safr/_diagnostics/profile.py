@@ -88,10 +88,10 @@ def profile(best: Inference, name: str, values: ArrayLike | None, workers: int =
         upper = max(upper, fit_upper)
         notes.append(_why_widened(best))
     if lower == low or upper == high:
-        notes.append(Finding("reaches_limit", "The interval reaches the end of the parameter's range."))
+        notes.append(Finding("reaches_limit", f"The interval reaches the end of the possible range of {name}."))
     if best.flags["overdispersed"][0]:
         dispersion = best.dispersion[0]
-        text = f"The fit is overdispersed ({dispersion:.1f}), so this interval is too narrow."
+        text = f"The fit is overdispersed, with a dispersion of {dispersion:.1f}, so this interval is too narrow."
         notes.append(Finding("profile_too_narrow", text, dispersion=dispersion))
     failures = np.count_nonzero(~along.converged)
     if failures:
@@ -121,10 +121,11 @@ def _was_widened(best: Inference, name: str) -> bool:
 def _why_widened(best: Inference) -> Finding:
     has_rival = best.rival is not None
     if has_rival:
-        why = "The likelihood has a second maximum, which the profile does not reach"
+        why = "the likelihood has a second maximum, which the profile does not reach"
     else:
-        why = "M or F is near zero, where a profile is too hopeful"
-    return Finding("profile_widened", f"{why}, so the interval is widened like the fit's.", has_rival=has_rival)
+        why = "M or F is near zero, where a profile gives too narrow an interval"
+    text = f"The profile's interval has been widened to cover the fit's own interval, because {why}."
+    return Finding("profile_widened", text, has_rival=has_rival)
 
 
 def _grid(best: Inference, name: str) -> Floats:

@@ -181,7 +181,8 @@ def _notes_of_held(held: dict[str, list[int]], year_labels: Mapping[int, str]) -
         text = (
             f"The fits ending in {listed(year_labels[year] for year in years)} cannot estimate {label!r}, because in "
             "their years that covariate is constant, or collinear with others. Its coefficient was held at the full "
-            "fit's value. That changes their rates only if M or q was given, and the covariate is not 0 in those years."
+            "fit's value. That affects their mortality rates only if M or q was given and the covariate is not 0 in "
+            "those years."
         )
         notes.append(Finding("covariate_held", text, covariate=label, last_years=years))
     return notes
@@ -192,4 +193,5 @@ def _note_of_flags(flagged: dict[int, list[str]], year_labels: Mapping[int, str]
     if not flagged:
         return []
     each = [f"{year_labels[last]} ({', '.join(flags)})" for last, flags in flagged.items()]
-    return [Finding("flagged_peels", f"Flagged, and kept: the fits ending in {'; '.join(each)}.", flags=flagged)]
+    text = f"The shorter fits that end in these years are flagged, but still count in Mohn's ρ: {'; '.join(each)}."
+    return [Finding("flagged_peels", text, flags=flagged)]

@@ -94,7 +94,7 @@ def mortality(inference: Inference, data: CatchAtAge, ages: Ages = None) -> Resu
     shown = ["F", "M", "Z"] if inference.model.catchability else ["Z"]
     notes = []
     if inference.m_varies:
-        text = "M changes from year to year about its mean. That change includes any migration."
+        text = "M varies from year to year about its mean. The model counts any migration as part of that variation."
         notes.append(Finding("m_varies", text))
     notes += [*immigration(inference, data), *_assumed_ages(data, ages), *caveat(inference)]
     return Yearly(f"Mortality of {_which_fish(inference, ages)}, per year", table.loc[shown], notes, data.year_labels)
@@ -216,11 +216,11 @@ def _meaning(covariate: Covariate, coefficient: Floats, is_fixed: bool) -> Findi
     if is_fixed:
         text = f"{size}. That was fixed, and not estimated."
     elif np.isnan(lower):
-        text = f"{size}, but the data do not pin that down, so do not read it as an estimate."
+        text = f"{size}, but the data do not determine that value, so do not read it as an estimate."
     elif excludes_one:
-        text = f"{size} {interval}. The interval leaves out 1, which would be no effect."
+        text = f"{size} {interval}. The interval leaves out 1, the value that would mean no effect."
     else:
-        text = f"{size} {interval}. The interval includes 1, so these data do not show an effect, or rule one out."
+        text = f"{size} {interval}. The interval includes 1, so these data neither show an effect nor rule one out."
     return Finding("hazard_ratio", text, covariate=covariate.label, step=step, ratio=ratio, excludes_one=excludes_one)
 
 
@@ -236,10 +236,10 @@ def _limits_of_test(inference: Inference, robust: bool) -> list[Finding]:
         if inference.layout.variances:
             assumed = "no process error but independent changes in catchability from year to year"
         else:
-            assumed = "no process error: that nothing but effort and the covariates changes mortality between years"
+            assumed = "no process error, so that only effort and the covariates change mortality between years"
         text = (
-            f"These intervals and p-values assume {assumed}. That is seldom true of a real fishery, and a useless "
-            "covariate then often looks significant. To test one, use robust=True (--robust)."
+            f"These intervals and p-values assume {assumed}. That is seldom true of a real fishery, and a covariate "
+            "with no effect then often looks significant. To test a covariate, use --robust (robust=True in Python)."
         )
         notes.append(Finding("no_process_error", text))
     text = (

@@ -32,6 +32,12 @@ _USUAL_CURVES = ("logistic", "dome")
 _RATES = ("M", "F", "Z")
 _COLUMNS = [f"{rate}{end}" for rate in (*_RATES, "last_F") for end in ("", "_lower", "_upper")]
 _FACTORS_OF_M = {LOWER_M: QUARTER_LOWER, HIGHER_M: QUARTER_HIGHER}
+_FALLING_M = "M falling with age"
+_CONSTANT_M = "M the same at all ages"
+# These alternatives only multiply M, by one factor or by a factor for each age.
+_MULTIPLES_OF_M = (_FALLING_M, _CONSTANT_M, *_FACTORS_OF_M)
+# A search comes to rest just above a bound, so an M below this is zero.
+_ZERO_M = 1e-6
 
 # This gives a fit, and the data that it was fitted to.
 _Refit = Callable[[], tuple[Inference, CatchAtAge]]
@@ -60,7 +66,18 @@ def sensitivity(fit: TableFit, ages: Ages = None) -> pd.DataFrame:
         rows[alternative.name] = row
         if alternative.name in _FACTORS_OF_M and inference is not None:
             fit.with_other_m[_FACTORS_OF_M[alternative.name]] = inference
-    return pd.DataFrame.from_dict(rows, "index", columns=[*_COLUMNS, "flags", "rejected"]).rename_axis("model")
+    table = pd.DataFrame.from_dict(rows, "index", columns=[*_COLUMNS, "flags", "rejected"]).rename_axis("model")
+    table.loc[_multiplies_zero(table), "rejected"] = "it tests nothing, because M is zero with or without this change"
+    return table
+
+
+def _multiplies_zero(table: pd.DataFrame) -> pd.Series:
+    """Which rows differ from the fit only in multiplying an M that is zero in both.
+
+    They are judged after they are fitted, because an M that falls with age may rise from zero, and is then a real test.
+    """
+    is_zero = table["M"].abs() < _ZERO_M
+    return is_zero & is_zero["as fitted"] & table.index.isin(_MULTIPLES_OF_M)
 
 
 def _try(alternative: _Alternative, ages: Ages) -> tuple[list[object], Inference | None]:
@@ -150,9 +167,9 @@ def _other_assumptions(fit: TableFit, options: Specification) -> Iterator[_Alter
     if data.surveys:
         yield _Alternative("survey catchability drifts", with_options(survey_drift=True))
     if options.M_shape is not None:
-        yield _Alternative("M the same at all ages", with_options(M_shape=None))
+        yield _Alternative(_CONSTANT_M, with_options(M_shape=None))
     elif not (options.total_only or is_table(options.fixed.get("M"))):
-        yield _Alternative("M falling with age", with_options(M_shape=_typical_shape_of_m(data)))
+        yield _Alternative(_FALLING_M, with_options(M_shape=_typical_shape_of_m(data)))
     if "M" not in options.fixed:
         return
     for name, factor in _FACTORS_OF_M.items():

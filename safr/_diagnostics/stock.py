@@ -109,10 +109,14 @@ class Abundance:
         what = "Spawning stock biomass (SSB)" if spawning else "Biomass"
         if data.stock_weights is None and data.weight_at_age is None:
             raise DataError(
-                f"{what} needs weight_at_age or stock_weights (--stock-weights): the mean weight of a fish at each age."
+                f"{what} needs the mean weight of a fish at each age. Give it with --stock-weights or --weight-at-age "
+                "(stock_weights= or weight_at_age= in Python)."
             )
         if spawning and data.maturity is None:
-            raise DataError(f"{what} needs maturity (--maturity): the share of fish that are mature at each age.")
+            raise DataError(
+                f"{what} needs maturity, the proportion of fish that are mature at each age. Give it with --maturity "
+                "(maturity= in Python)."
+            )
         weights = stock_weights(data)
         if spawning:
             weights = weights * np.asarray(data.maturity)
@@ -166,11 +170,11 @@ class Abundance:
     def _notes(self) -> list[Finding]:
         if not self.fished:
             text = (
-                "There is no estimate, because fishing mortality is zero or was not estimated: only an endless "
-                "stock could give this catch without being thinned. With effort data, give M a prior or fix it."
+                "There is no estimate of the stock's size. That size is found from the catch and fishing mortality, "
+                "and here fishing mortality is zero or was not estimated. With effort data, give M a prior or fix it."
             )
             return [Finding("no_stock_size", text)]
-        text = "Cohorts seen only once or twice are weak estimates, and will move as years are added."
+        text = "Estimates for cohorts seen only once or twice are uncertain, and will change as years are added."
         notes = [Finding("seldom_seen_cohorts", text)]
         if self.is_index:
             text = "The catch is not known in numbers, so compare these values only with each other."

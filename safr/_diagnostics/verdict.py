@@ -36,12 +36,13 @@ def caveat(inference: Inference) -> list[Finding]:
     flags = inference.raised_flags()
     if not flags:
         return []
-    text = f"The fit is flagged ({', '.join(flags)}), and these estimates share its faults."
+    text = f"The fit is flagged ({', '.join(flags)}), so the same doubts apply to these estimates."
     return [Finding("flagged_fit", text, flags=flags)]
 
 
 def _not_converged(_: Inference) -> Finding:
-    text = "The search did not converge, so this may not be the best fit. Try fewer parameters, or fix one."
+    text = "The search did not converge, so this may not be the best fit. "
+    text += "Try a model with fewer parameters, or fix the value of one."
     return Finding("not_converged", text)
 
 
@@ -49,29 +50,29 @@ def _not_separable(inference: Inference) -> Finding:
     z, se = inference.rows["Z"][0, [ESTIMATE, SE]]
     effort_cv = inference.effort_cv[0]
     effort_varies = effort_cv != 0
-    fishing = "q" if effort_varies else "F"
+    fishing = "the catchability q" if effort_varies else "F"
     sentences = [f"These data cannot separate natural from fishing mortality, so do not rely on M or {fishing}."]
     if inference.rows["F"][0, LOWER] == 0:
-        sentences.append("F cannot be told from zero.")
+        sentences.append("The interval for F reaches zero.")
     if effort_cv < _NO_CONTRAST:
-        sentences.append("The split rests on changes in effort, which is constant or was not given.")
+        sentences.append("Separating them takes changes in effort, but effort is constant or was not given.")
     elif effort_cv < _LITTLE_CONTRAST:
-        sentences.append(f"The split rests on changes in effort, which varies by only {effort_cv:.0%}.")
+        sentences.append(f"Separating them takes changes in effort, but effort varies by only {effort_cv:.0%}.")
     elif inference.effort_explains_little[0]:
         sentences.append("Effort explains little of how F changes from year to year.")
     if se < _WELL_KNOWN * z:
-        sentences.append(f"Their sum is better known: Z = {z:.3g} with a standard error of {se:.2g}.")
+        sentences.append(f"Total mortality is better known: Z = {z:.3g} with a standard error of {se:.2g}.")
     else:
-        sentences.append("Even their sum Z is poorly known.")
-    sentences.append("Give M a prior from longevity or tags, or else fix it.")
+        sentences.append("Even total mortality Z is poorly known.")
+    sentences.append("To estimate F, give M a prior from longevity or tags, or fix its value.")
     if effort_varies:
-        sentences.append("Years in which effort differs would help.")
+        sentences.append("Data from years with much higher or lower effort would also help.")
     return Finding("not_separable", " ".join(sentences), effort_cv=effort_cv, z=z, z_se=se)
 
 
 def _at_bound(inference: Inference) -> Finding:
     names = [name for name, is_at_bound in inference.at_bound.items() if is_at_bound[0]]
-    text = f"At the edge of the possible range, or not pinned down by the data: {listed(names)}."
+    text = f"The fit is at the edge of the possible range, or is not determined by the data, for {listed(names)}."
     return Finding("at_bound", f"{text} {_advice_at_bound(inference, names)}", names=names)
 
 
@@ -81,10 +82,10 @@ def _advice_at_bound(inference: Inference, names: list[str]) -> str:
             return "The best fit has no fishing mortality at all, which cannot be true of a fished stock."
         if inference.rates_in_logs and not inference.at_bound["M"][0]:
             return "With this M the data cannot tell F from zero, so do not rely on F or on the stock's size."
-        return "Do not read that value as an estimate. Check the ages used, or give M a prior, or else fix it."
+        return "Do not read such a value as an estimate. Check the ages used, give M a prior, or fix its value."
     if all(inference.layout[name] in inference.layout.variances for name in names):
         return "That noise is as large as safr allows, and may be larger, so the intervals may be too narrow."
-    return "Intervals are only rough there. Try a selectivity with fewer parameters, or fix these."
+    return "The intervals are then only rough. Try a selectivity curve with fewer parameters, or fix these values."
 
 
 def _estimates_no_fishing(inference: Inference) -> bool:

@@ -82,7 +82,7 @@ def test_imprecise_follows_the_last_years_interval_and_says_which_years_are_know
         fit = safr.fit(data, robust=True, selectivity="logistic", fixed={"M": m})
         _, _, lower, upper = fit.mortality().estimates.loc[("F", 25)]
         assert ("imprecise" in fit.flags) == (upper > 5 * lower) == (not surveyed)
-        assert ("and less in 1–" in said(fit)) == ("A survey of recent years would help" in said(fit)) == (not surveyed)
+        assert ("but not in 1–" in said(fit)) == ("A survey of recent years would help" in said(fit)) == (not surveyed)
 
 
 def test_with_m_unknown_imprecise_follows_mean_z():

@@ -19,6 +19,7 @@ def test_alternatives_that_are_as_true_as_the_fit_agree_with_it(stock):
         assert table.loc[name, ["M", "F"]].tolist() == pytest.approx([0.3, stock.truth["F"]], rel=1e-3)
     assert "dome selectivity" in table.index
     assert table.loc["M falling with age", "M"] != pytest.approx(0.3, rel=0.02)
+    assert table.loc["M falling with age", "rejected"] == ""
 
 
 def test_the_youngest_fish_leave_the_catch_by_their_weight(stock):
@@ -50,3 +51,10 @@ def test_slow_work_shows_progress_only_in_a_terminal(stock, monkeypatch, termina
     monkeypatch.setattr(_progress, "_BAR_DELAY", 0)
     safr.fit(stock.sample(300, seed=1))
     assert ("Trying curves" in screen.getvalue()) == terminal
+
+
+def test_a_shape_for_an_m_of_zero_is_not_a_plausible_alternative(mullet):
+    table = safr.fit(mullet, selectivity="plateau:4", year_effects=True, fixed={"M": 0}).sensitivity()
+    tests_nothing = table.index[table["rejected"].str.contains("tests nothing")]
+    assert list(tests_nothing) == ["M falling with age", "M a quarter lower", "M a quarter higher"]
+    assert table.loc[tests_nothing, "Z"].tolist() == pytest.approx([table.loc["as fitted", "Z"]] * 3, rel=1e-3)

@@ -98,8 +98,8 @@ def test_a_catch_curve_says_that_it_pooled_fleets():
 def test_the_flag_quotes_the_interval_and_the_seasons_of_the_table_below_it(capsys):
     main(["fit", str(FILES / "caught_seasons.csv"), "--raised", "--robust", "--fix", "M=0.25", "--mean-ages", "1", "3"])
     printed = " ".join(capsys.readouterr().out.split())
-    assert "F in 2019/20 at ages 1 to 3 is known only to lie from 0.084 to 0.6." in printed
-    assert "less in 2015/16–2018/19" in printed
+    assert "F in 2019/20 at ages 1 to 3 could be anywhere from 0.084 to 0.6." in printed
+    assert "but not in 2015/16–2018/19" in printed
     year, *numbers = printed.split()[-5:]
     assert year == "2019/20"
     assert [float(number) for number in numbers[2:]] == pytest.approx([0.084, 0.60], rel=0.01)
@@ -107,7 +107,7 @@ def test_the_flag_quotes_the_interval_and_the_seasons_of_the_table_below_it(caps
 
 def test_seasons_are_printed_as_written_and_indexed_by_their_first_year():
     fit = safr.fit(safr.read(FILES / "caught_seasons.csv", raised=True), robust=True, fixed={"M": 0.25})
-    assert fit.notes[0].startswith("F in 2019/20 is known only")
+    assert fit.notes[0].startswith("F in 2019/20 could be anywhere from")
     for result in fit.mortality(), fit.recruitment(), fit.numbers(), fit.retrospective(peels=1):
         assert "2019/20" in result.summary()
         assert result.estimates.index.to_frame().eq(2019).any(axis=None)

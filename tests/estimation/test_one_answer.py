@@ -31,7 +31,10 @@ def plateau(mullet, ignoring):
 def test_fit_auto_and_sensitivity_agree(mullet, chosen, plateau):
     z = plateau.estimates.loc["Z", ENDS].tolist()
     assert z == pytest.approx([0.84, 0.51, 1.17], abs=0.01)
-    assert chosen.sensitivity().loc["plateau:4 selectivity", ["Z", "Z_lower", "Z_upper"]].tolist() == pytest.approx(z)
+    others = chosen.sensitivity()
+    assert others.loc["plateau:4 selectivity", ["Z", "Z_lower", "Z_upper"]].tolist() == pytest.approx(z)
+    # M is estimated as zero, so its shape cannot matter.
+    assert "tests nothing" in others.loc["M falling with age", "rejected"]
     assert chosen.selectivity_choice.loc["plateau:4", ["Z", "nll"]].tolist() == pytest.approx([z[0], plateau.nll])
     named = safr.fit(mullet, robust=True, selectivity=chosen.selectivity)
     assert named.estimates.to_numpy() == pytest.approx(chosen.estimates.to_numpy(), nan_ok=True)
@@ -52,7 +55,10 @@ def test_the_curves_that_a_choice_passes_over_do_fit_worse(chosen):
 def test_intervals_hold_those_of_a_second_maximum(chosen):
     # One maximum alone gives 0.69 to 1.20, and the other is 0.1 units below it.
     assert chosen.estimates.loc["Z", ENDS].tolist() == pytest.approx([0.95, 0.50, 1.34], abs=0.02)
-    assert any("second maximum" in note for note in chosen.notes)
+    (note,) = [note for note in chosen.notes if "second maximum" in note]
+    # These data cannot separate M from F, so the note quotes Z alone.
+    assert "Z of 0.95 (0.69 to 1.20)" in note
+    assert "M" not in note
     by_year = chosen.mortality().estimates.loc["Z"]
     assert (by_year["upper"] - by_year["estimate"] > 3 * by_year["se"]).any()
 

@@ -90,7 +90,7 @@ def test_a_cohort_that_was_never_seen_has_no_size(fishery):
 
 def test_spawning_biomass_names_what_it_lacks(fishery):
     data = safr.CatchAtAge(fishery.catch_at_age, fishery.effort, plus_group=True, raised=True, stock_weights=WEIGHTS)
-    with pytest.raises(safr.DataError, match=r"needs maturity \(--maturity\)"):
+    with pytest.raises(safr.DataError, match=r"needs maturity, .* --maturity \(maturity= in Python\)"):
         safr.fit(data, selectivity="logistic").spawning_biomass()
 
 
