@@ -25,7 +25,8 @@ def run(args: Namespace) -> int:
     content = _content(args, destination.previous, units)
     title = args.title or _default_title(content)
     options, checksums = inputs.provenance(args)
-    destination.publish(content, title, Provenance(options, checksums, args.accept, units))
+    spellings = {name: "--" + name.replace("_", "-") for name in vars(args)}
+    destination.publish(content, title, Provenance(options, checksums, args.accept, units, spellings))
     written = str(destination.path)
     if destination.results:
         written += f" and {destination.results}"

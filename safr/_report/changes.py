@@ -8,7 +8,7 @@ import pandas as pd
 
 from safr._findings import Finding
 from safr._report.content import Content
-from safr._report.numbers import cell, change, number, written
+from safr._report.numbers import cell, change, is_quotable, number, written
 from safr._report.opening import Opening
 from safr._report.saved import Saved
 from safr.plot._series import is_known
@@ -27,27 +27,33 @@ _ASSUMED_INPUTS = ("M shape", "tags")
 _RANGES = ("years", "mean_ages")
 
 
-def changes(before: Saved, now: Content, run: Mapping[str, Any]) -> dict[str, Any]:
-    """The values of the page's section. ``run`` is this run's record."""
+def changes(
+    before: Saved, now: Content, run: Mapping[str, Any], spellings: Mapping[str, str] | None = None
+) -> dict[str, Any]:
+    """The values of the page's section. ``run`` is this run's record, and ``spellings`` are as in ``Provenance``."""
+    spellings = spellings or {}
     earlier = _comparable(before, now)
     revisions = _revisions(earlier, now)
+    hazard_ratios = _hazard_ratios(before, now)
     warnings = list(_of_another_stock(before, now))
     in_model = list(_in_model(before.run, run))
     if is_another_model(before.run, run) and last_revisions(before, now):
         revisions = revisions.rename(columns={"Revision": "Difference"})
-        warnings.append(_of_another_model(before, now, run))
+        hazard_ratios = hazard_ratios.rename(columns={"Revision": "Difference"})
+        warnings.append(_of_another_model(before, now, run, spellings))
         # That warning names both models.
         in_model = []
     return {
         "earlier": _drawn(earlier, now),
         "revisions": revisions,
+        "hazard_ratios": hazard_ratios,
         "warnings": warnings,
         "notes": [
             *_in_series(before.run, run),
             *_in_flags(before.run, run),
             *_in_warnings(before.run, run),
             *_in_inputs(before.run, run),
-            *_in_options(before.run, run),
+            *_in_options(before.run, run, spellings),
             *in_model,
             *_in_version(before.run, run),
             *_in_libraries(before.run, run),
@@ -153,7 +159,21 @@ def _revisions(earlier: Mapping[str, pd.DataFrame], now: Content) -> pd.DataFram
         elif len(old) == len(new) == 1:
             # These are two samples of different years, so neither revises the other.
             rows[label] = (cell(old.iloc[0]), cell(new.iloc[0]), "–", "–")
-    return pd.DataFrame.from_dict(rows, "index", columns=["Before", "Now", "Revision", "Largest in any year"])
+    columns = ["Before", "Now", "Revision", "Largest change in any year"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("Quantity")
+
+
+def _hazard_ratios(before: Saved, now: Content) -> pd.DataFrame:
+    """The hazard ratio of each covariate that both runs have, and its revision."""
+    rows = {}
+    if before.hazard_ratios is not None and now.hazard_ratios is not None:
+        for covariate in now.hazard_ratios.index.intersection(before.hazard_ratios.index):
+            old = before.hazard_ratios.T[covariate]
+            new = now.hazard_ratios.T[covariate]
+            are_known = is_quotable(old) and is_quotable(new) and old["estimate"] > 0
+            revision = change(new["estimate"] / old["estimate"] - 1) if are_known else "–"
+            rows[covariate] = (cell(old), cell(new), revision)
+    return pd.DataFrame.from_dict(rows, "index", columns=["Before", "Now", "Revision"]).rename_axis("Covariate")
 
 
 def _largest(revisions: pd.Series, year_labels: Mapping[int, str]) -> str:
@@ -174,7 +194,10 @@ def _of_another_stock(before: Saved, now: Content) -> Iterator[Finding]:
         return
     typical = (ratio - 1).abs().median()
     if typical > _ANOTHER_CATCH:
-        text = "Most years' catches differ. Check that the previous results are of this stock, in the same units."
+        text = (
+            "The two runs have different catches in most years. Check that the previous results are for this stock, "
+            "and in the same units."
+        )
         yield Finding("catches_differ", text, typical_difference=typical)
 
 
@@ -202,19 +225,22 @@ def _has_input(run: Mapping[str, Any], holds: str) -> bool:
     return any(label.partition(":")[0] == holds for label in run["inputs"])
 
 
-def _of_another_model(before: Saved, now: Content, run: Mapping[str, Any]) -> Finding:
+def _of_another_model(before: Saved, now: Content, run: Mapping[str, Any], spellings: Mapping[str, str]) -> Finding:
     """The warning above the table, whose differences are then no measure of what the new data did."""
     options = _changed_assumptions(before.run, run)
     if before.run["model"] != run["model"]:
         sentences = [f"The model has changed, from “{before.run['model']}” to “{run['model']}”."]
     else:
-        sentences = [f"The model's assumptions have changed: {', '.join(options)}."]
+        names = ", ".join(spellings.get(name, name) for name in options)
+        sentences = [f"The model's assumptions have changed, because these options or inputs differ: {names}."]
     sentences.append("The differences below therefore mix the change of model with any revision from new data.")
     sentences += _under_one_model(before, now)
     was_chosen = before.run["options"].get("selectivity") == run["options"].get("selectivity") == "auto"
     is_only_the_curve = not options and not _changed_options(before.run, run).keys() & set(_IN_THE_MODELS_NAME)
     if was_chosen and is_only_the_curve and len(now.year_labels) > 1:
-        sentences.append("To keep one curve from year to year, name it with --selectivity (selectivity= in Python).")
+        sentences.append(
+            "To keep the same selectivity curve each year, name it with --selectivity (selectivity= in Python)."
+        )
     return Finding("another_model", " ".join(sentences), was=before.run["model"], now=run["model"], options=options)
 
 
@@ -233,7 +259,7 @@ def _under_one_model(before: Saved, now: Content) -> list[str]:
         return []
     label = now.year_labels[year]
     return [
-        f"With this run's model throughout, adding the data after {label} revises {rate} in {label} "
+        f"If this run's model is used for both, adding the data after {label} revises {rate} in {label} "
         f"by {change(full / shorter - 1)}, from {number(shorter)} to {number(full)}."
     ]
 
@@ -245,7 +271,7 @@ def _in_series(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Findi
     for name, label in new["series"].items():
         was = old["series"].get(name)
         if was is not None and was != label:
-            yield Finding("series_unlike", f"“{was}” is now “{label}”, so the two are not alike.", name=name)
+            yield Finding("series_unlike", f"“{was}” is now “{label}”, so the two are not comparable.", name=name)
 
 
 def _in_flags(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Finding]:
@@ -256,7 +282,10 @@ def _in_flags(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Findin
         if flag not in new["flags"]:
             yield Finding("flag_gone", f"A flag has gone: {flag}", doubt=flag)
     if old["flags"] == new["flags"]:
-        yield Finding("flags_same", f"The flags are the same: {', '.join(new['flags']) or 'none'}.", flags=new["flags"])
+        text = f"Both runs raised the same flags: {', '.join(new['flags'])}."
+        if not new["flags"]:
+            text = "Neither run raised a flag."
+        yield Finding("flags_same", text, flags=new["flags"])
 
 
 def _in_warnings(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Finding]:
@@ -323,29 +352,30 @@ def _given(name: str, run: Mapping[str, Any]) -> str:
     return "" if value is None else shown(name, value)
 
 
-def _in_options(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[Finding]:
+def _in_options(old: Mapping[str, Any], new: Mapping[str, Any], spellings: Mapping[str, str]) -> list[Finding]:
     notes = []
     for name, (was, now) in _changed_options(old, new).items():
         if not was:
-            text = f"An option is new: {_with_value(name, new)}"
+            text = f"An option is new: {with_value(name, new, spellings)}"
         elif not now:
-            text = f"An option is no longer given: {_with_value(name, old)}"
+            text = f"An option is no longer given: {with_value(name, old, spellings)}"
         else:
-            text = f"The option {name} has changed from “{was}” to “{now}”."
+            text = f"The option {spellings.get(name, name)} has changed from “{was}” to “{now}”."
         notes.append(Finding("option_changed", text, name=name, was=was, now=now))
     return notes or [Finding("options_same", "The options are the same.")]
 
 
-def _with_value(name: str, run: Mapping[str, Any]) -> str:
-    """An option's name, and its value unless it is a mere switch."""
+def with_value(name: str, run: Mapping[str, Any], spellings: Mapping[str, str]) -> str:
+    """An option's name as the user writes it, and its value unless it is a mere switch."""
+    spelling = spellings.get(name, name)
     if run["options"][name] is True:
-        return name
-    return f"{name} ({_given(name, run)})"
+        return spelling
+    return f"{spelling} ({_given(name, run)})"
 
 
 def _in_model(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Finding]:
     if old["model"] != new["model"]:
-        text = f"The model was “{old['model']}”, and is “{new['model']}”."
+        text = f"The model has changed from “{old['model']}” to “{new['model']}”."
         yield Finding("model_changed", text, was=old["model"], now=new["model"])
 
 
@@ -355,7 +385,7 @@ def _in_version(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Find
     if was == now:
         yield Finding("version_same", "The version of safr is the same.")
     else:
-        text = f"safr was {was}, and is {now}. Some of the revision may come from the method."
+        text = f"The version of safr has changed from {was} to {now}, which may explain some of the differences."
         yield Finding("version_changed", text, was=was, now=now)
 
 

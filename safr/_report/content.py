@@ -1,7 +1,7 @@
 """What a report has to say, whether of a fit or of one sample."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import pandas as pd
@@ -54,6 +54,8 @@ class Content:
     tables: Callable[[], dict[str, pd.DataFrame]]
     #: The leading rate by year in each retrospective fit, headed by its last year. The full fit comes first.
     peels: pd.DataFrame | None = None
+    #: Each covariate's hazard ratio with its interval, if the fit has covariates.
+    hazard_ratios: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ class Provenance:
     inputs: dict[str, str]
     accepted: Collection[str] = ()
     units: Units = NO_UNITS
+    #: How the user writes each option, where that differs from the name under which it is saved.
+    spellings: Mapping[str, str] = field(default_factory=dict)
 
 
 def residual_rows(source: str, observed: pd.DataFrame, expected: pd.DataFrame, residual: pd.DataFrame) -> pd.DataFrame:

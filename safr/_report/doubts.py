@@ -71,7 +71,7 @@ def _quoted_f_is_imprecise(opening: Opening) -> Iterator[Finding]:
     # A closed year's F is known to be zero.
     if row["estimate"] != 0 and not row["upper"] <= IMPRECISE * row["lower"]:
         year = opening.year_labels[opening.quoted_year]
-        text = f"F in {year} is imprecise: its upper limit is over five times its lower."
+        text = f"F in {year} is imprecise: the upper limit of its interval is over five times the lower limit."
         yield Finding("imprecise", text, explanation="")
 
 
@@ -96,16 +96,17 @@ def _models_that_disagree(opening: Opening) -> Iterator[Finding]:
     for rate, column in columns.items():
         models = opening.outside(column)
         if models:
-            text = f"{rate} falls outside its interval under these plausible models: {'; '.join(models)}."
+            text = f"Other plausible models put {rate} outside its confidence interval. They are: {'; '.join(models)}."
             yield Finding("models_disagree", text, rate=rate, models=models)
 
 
 def _catch_at_age_alone(opening: Opening) -> Iterator[Finding]:
     if opening.rests_on_catch_alone:
         text = (
-            "The last years rest on the catch at age alone, in which less fishing looks much like a smaller stock. "
-            "F and the stock's size can then be many times too high or too low, whatever their intervals say. After a "
-            "sharp change in the catch, even a year that has settled can be far out. A survey would help."
+            "In the last years, F and the stock's size may be many times too high or too low, whatever their "
+            "intervals say. Those years have no survey or effort data, and the catch alone cannot tell less fishing "
+            "from a smaller stock. After a sharp change in the catch, earlier years can be badly wrong too. A survey "
+            "would help."
         )
         yield Finding("catch_at_age_alone", text)
 
@@ -122,7 +123,7 @@ def _f_parts_from_effort(opening: Opening) -> Iterator[Finding]:
     ratio = both.tail(_YEARS_AT_AN_END).mean() / both.head(_YEARS_AT_AN_END).mean()
     if ratio.max() > _PARTED * ratio.min():
         text = (
-            f"The model lets F part from effort, and it did: from the first years to the last, effort changed by "
+            f"The estimated F does not follow fishing effort. From the first years to the last, effort changed by "
             f"{change(ratio['effort'] - 1)} and F by {change(ratio['F'] - 1)}. If catchability has not changed, the "
             "trend in F is wrong."
         )
@@ -161,7 +162,7 @@ def verdict_on_fit(opening: Opening, doubts: Sequence[Finding]) -> Verdict:
     unsettled = _first_unsettled_year(opening)
     split_has_failed = not opening.splits or "M" in fit.at_bound or fishing_is_lost(fit)
     if opening.estimates_m and split_has_failed:
-        advice = "Do not use the separate estimates of M and F."
+        advice = "Do not use the separate estimates of natural and fishing mortality."
         return Verdict("poor", "split_failed", advice, first_year if opening.rate == "F" else unsettled)
     if fit.at_bound & {"M", "Z"} or fishing_is_lost(fit):
         return Verdict("poor", "rate_undetermined", "Do not use these estimates.", first_year)
@@ -173,7 +174,7 @@ def verdict_on_fit(opening: Opening, doubts: Sequence[Finding]) -> Verdict:
     if doubts:
         return Verdict("fair", "doubted", f"The estimates are usable, with {_reservations(doubts)}.")
     if fit.noise:
-        unseen = "steady emigration, and can miss a selectivity that falls at old ages"
+        unseen = "steady emigration, and may not detect that the gear catches old fish poorly"
     else:
         unseen = "migration, ageing error or a drift in catchability"
     return Verdict("good", "passed", f"The fit passed safr's checks. They cannot detect {unseen}.")
@@ -199,7 +200,7 @@ def about_sample(curve: CatchCurve, warnings: Sequence[str], reasons: Sequence[F
     doubts += _as_findings(warnings)
     doubts += reasons
     if method_of(curve) != "robust":
-        text = "This method takes all year classes as equal, so its interval is probably too narrow."
+        text = "The interval is probably too narrow, because this method assumes that recruitment was constant."
         doubts.append(Finding("equal_year_classes", text, method=method_of(curve)))
     return doubts
 

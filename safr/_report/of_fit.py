@@ -60,6 +60,7 @@ def of_fit(
         year_labels=fit.data.year_labels,
         tables=partial(_tables, fit),
         peels=None if retrospective is None else pd.DataFrame(retrospective.mortality.loc[opening.rate]),
+        hazard_ratios=fit.hazard_ratios().estimates if fit.covariates else None,
     )
 
 
@@ -70,7 +71,10 @@ def _details(opening: Opening, notes: list[str]) -> dict[str, Any]:
     about_rows = [note for note in notes if kind_of(note) in _ABOUT_ROWS]
     assumptions = [note for note in notes if note not in about_noise and note not in about_rows]
     if opening.mean_ages and any(_quotes_f_or_z(note) for note in assumptions):
-        text = f"In these notes, F and Z are those of well selected fish, rather than {opening.mean_ages}."
+        text = (
+            f"The notes above give F and Z for well selected fish, which are the ages that the gear catches best, and "
+            f"not for {opening.mean_ages}."
+        )
         assumptions.append(Finding("other_ages_in_notes", text, ages=opening.ages))
     return {
         "fit": fit,
@@ -79,6 +83,8 @@ def _details(opening: Opening, notes: list[str]) -> dict[str, Any]:
         "with_gaps": [name for name in opening.leading if not is_known(opening.series[name].table).all()],
         "assumptions": assumptions,
         "about_rows": about_rows,
+        # The proportion of the variance that a fit puts down to each error is too poorly known to be reported.
+        "about_noise": [note for note in about_noise if kind_of(note) != "sources_of_uncertainty"],
         "minor_flags": minor_flags(opening),
         "profile": _profile_of_m(opening),
         "data_summary": summary_for(fit.data, robust=fit.noise is not None),
@@ -102,7 +108,7 @@ def _quotes_f_or_z(note: str) -> bool:
         return False
     if note.kind == "chosen_selectivity":
         return bool(note.facts["quotes_range"] and note.facts["rate"] == "Z")
-    return note.kind == "m_taken_as_exact"
+    return note.kind in ("m_taken_as_exact", "second_maximum")
 
 
 def _given_by_age(opening: Opening) -> dict[str, pd.Series | pd.DataFrame]:

@@ -56,7 +56,7 @@ def of_sample(
 def _answer(curve: CatchCurve, year_label: str) -> list[Finding]:
     sample = f"the sample of {year_label}" if year_label else "the sample"
     subject = f"From {sample}, total mortality Z of fish aged {ages_of(curve)}"
-    limit = Finding("one_sample", "One sample cannot say how much of that is fishing, or whether it is changing.")
+    limit = Finding("one_sample", "One sample cannot show how much of Z is due to fishing, or whether Z is changing.")
     z = row_of(curve, "Z")
     if not is_quotable(z):
         return [Finding("z_unknown", f"{subject} is unknown."), limit]
@@ -64,7 +64,8 @@ def _answer(curve: CatchCurve, year_label: str) -> list[Finding]:
     least = 100 * (1 - survival["upper"])
     most = 100 * (1 - survival["lower"])
     text = (
-        f"{subject} is {per_year(z)}. So {share_dying(z['estimate'])}, and the data allow {least:.0f}% to {most:.0f}%."
+        f"{subject} is {per_year(z)}. That means that {share_dying(z['estimate'])} (95% confidence interval "
+        f"{least:.0f}% to {most:.0f}%)."
     )
     return [Finding("z", text, estimate=z["estimate"], interval=(z["lower"], z["upper"])), limit]
 

@@ -198,7 +198,7 @@ def answer(opening: Opening) -> list[Finding]:
     z = row_of(opening.fit, "Z")
     is_flagged_without_error = pd.isna(z["se"]) and opening.fit.flags
     if not is_quotable(z) or is_flagged_without_error:
-        text = "Mortality is unknown: these data do not determine even the total, Z, under this model."
+        text = "Mortality is unknown: under this model, the data do not determine even total mortality Z."
         return [Finding("z_unknown", text)]
     return [_total(opening, z), *_split(opening)]
 
@@ -209,11 +209,11 @@ def _quoted(kind: str, sentence: str, row: pd.Series, opening: Opening, rate: st
     if opening.outside(rate):
         rows = opening.plausible(rate)
         over_models = (rows["estimate"].min(), rows["estimate"].max())
-        sentence += f"; the plausible models give {span(*over_models)}"
+        sentence += f". The estimates from all the plausible models run from {span(*over_models)}"
         if is_known(rows).all():
-            sentence += f", or {span(rows['lower'].min(), rows['upper'].max())} with their intervals"
+            sentence += f", and their intervals from {span(rows['lower'].min(), rows['upper'].max())}"
         else:
-            sentence += ", and some leave it unknown"
+            sentence += ", and some of those models cannot determine it"
     interval = (row["lower"], row["upper"])
     return Finding(kind, f"{sentence}.", estimate=row["estimate"], interval=interval, over_models=over_models)
 
@@ -231,7 +231,7 @@ def _split(opening: Opening) -> list[Finding]:
     """What can be said of M and F, when nothing was given about M."""
     fit = opening.fit
     if "M" not in fit.estimates.index:
-        return [Finding("z_alone", "It was not split into natural and fishing mortality.")]
+        return [Finding("z_alone", "Z was not split into natural and fishing mortality.")]
     if opening.splits:
         m = row_of(fit, "M")
         natural = _quoted("m", f"Natural mortality M is {cell(m)}", m, opening, "M")
@@ -240,7 +240,8 @@ def _split(opening: Opening) -> list[Finding]:
     why = "Plausible models disagree on" if is_separable else "The data cannot say"
     text = (
         f"{why} how much of that is natural mortality M and how much is fishing mortality F, so neither is quoted. "
-        "A prior on M, from the greatest age known for the stock or from tags, would give F."
+        "To estimate F, give M a prior from tagging data, or from the stock's maximum age with --max-age "
+        "(safr.longevity_prior in Python)."
     )
     return [Finding("split_withheld", text, is_separable=is_separable)]
 
@@ -267,11 +268,15 @@ def _settled_fishing(opening: Opening, whose: str) -> Finding:
     """From the catch alone the last years can be many times out, so an earlier year is quoted in their place."""
     row = opening.quoted_f
     if row is None or opening.quoted_year is None:
-        text = f"Fishing mortality F {whose} is not quoted, because no year's estimate is both settled and known."
+        text = (
+            f"Fishing mortality F {whose} is not quoted, because no year has an estimate that is precise enough and "
+            "that stays about the same as years of data are added."
+        )
         return Finding("f_unknown", text, last_known_year=None)
     year = opening.year_labels[opening.quoted_year]
     text = (
-        f"The latest year whose estimate has settled is {year}, when fishing mortality F {whose} was {per_year(row)}."
+        f"The latest year whose estimate stays about the same as data are added is {year}, when fishing mortality F "
+        f"{whose} was {per_year(row)}."
     )
     return Finding("settled_f", text, year=opening.quoted_year, estimate=row["estimate"])
 
@@ -293,7 +298,7 @@ def _trend(opening: Opening) -> list[Finding]:
     direction = "up" if row["estimate"] > was else "down"
     text = f"That is {direction} from {then}"
     if row["lower"] <= was <= row["upper"]:
-        text += ", though by less than its uncertainty"
+        text += ", although the change is smaller than the uncertainty in F"
     return [Finding("f_trend", f"{text}.", direction=direction, was=was)]
 
 
@@ -326,7 +331,7 @@ def _stock(opening: Opening) -> list[Finding]:
 def _m_at_zero(opening: Opening) -> list[Finding]:
     if "M" not in opening.fit.covariates:
         return []
-    text = "That M holds where every covariate on it is 0, and the hazard ratios below say how it changes with them."
+    text = "That value of M applies when its covariates are all 0. The hazard ratios below show how they change M."
     return [Finding("m_at_zero", text)]
 
 
@@ -337,16 +342,16 @@ def _fixed_m(opening: Opening) -> Finding:
     # Values that agree to the digits shown are written as one number.
     least = f"{values.min():.3g}"
     most = f"{values.max():.3g}"
-    how = f"as {least}" if least == most else f"as a table, from {least} to {most}"
-    text = f"Natural mortality was given {how}, and the intervals take this M as exact"
+    how = f"as {least}" if least == most else f"as a table of values from {least} to {most}"
+    text = f"Natural mortality M was given {how}, and the intervals assume that it is exact"
     last_f = opening.models["last_F"].reindex([LOWER_M, HIGHER_M])
     quotes_last_f = opening.quoted_f is not None and not opening.rests_on_catch_alone
     quotes_f = quotes_last_f and bool(last_f.notna().all())
     if quotes_f:
         with_lower, with_higher = last_f
         text += (
-            f": F would be {number(with_lower)} with M a quarter lower, "
-            f"and {number(with_higher)} with it a quarter higher"
+            f". F would be {number(with_lower)} if M were a quarter lower, "
+            f"and {number(with_higher)} if M were a quarter higher"
         )
     return Finding("m_fixed", f"{text}.", least=values.min(), most=values.max(), quotes_f=quotes_f)
 
@@ -361,13 +366,13 @@ def _m_with_prior(opening: Opening, mean: float, cv: float) -> Finding:
     if opening.m_is_assumed:
         kind = "m_assumed"
         text = (
-            f"Natural mortality M is an assumption, not a finding: its prior is {prior}, and the data removed "
-            f"only {removed:.0%} of its variance, to leave {result}."
+            f"Natural mortality M is {result}, but that is mostly an assumption: the prior on M was {prior}, and "
+            f"the data reduced its variance by only {removed:.0%}."
         )
     else:
         kind = "m_updated"
         text = (
-            f"Natural mortality M is {result}: its prior was {prior}, and the data removed {removed:.0%} of its "
-            "variance."
+            f"Natural mortality M is {result}. The prior on M was {prior}, and the data reduced its variance by "
+            f"{removed:.0%}."
         )
     return Finding(kind, text, prior_median=median, variance_removed=removed)

@@ -44,8 +44,8 @@ def render(content: Content, title: str, provenance: Provenance, previous: Saved
             run=run,
             units=provenance.units,
             version=changes.version(run),
-            options={name: changes.shown(name, value) for name, value in provenance.options.items()},
-            changes=None if previous is None else changes.changes(previous, content, run),
+            options=[changes.with_value(name, run, provenance.spellings) for name in provenance.options],
+            changes=None if previous is None else changes.changes(previous, content, run, provenance.spellings),
         )
 
 

@@ -103,7 +103,8 @@ def report(
     options["mean_ages"] = ages
     options["units"] = units
     checksums = {name: _checksum(table) for name, table in tables.items() if table is not None}
-    destination.publish(content, title, Provenance(_as_json(options), checksums, accepted, named))
+    provenance = Provenance(_as_json(options), checksums, accepted, named, spellings={"mean_ages": "ages"})
+    destination.publish(content, title, provenance)
     return destination.path
 
 

@@ -15,7 +15,7 @@ _TENDENCY = 1 / 3
 def retrospective_pattern(opening: Opening) -> Iterator[Finding]:
     """Say which way the estimates have been revised and by how much, if Mohn's ρ is large."""
     if opening.retrospective is None:
-        text = "There are too few years to test whether the estimates hold as years are added."
+        text = "There are too few years to test whether the estimates stay the same as years are added."
         yield Finding("no_retrospective", text)
         return
     large = opening.large_rho
@@ -27,19 +27,21 @@ def retrospective_pattern(opening: Opening) -> Iterator[Finding]:
     directions = [f"{name} {'down' if rho > 0 else 'up'}" for name, rho in large.items()]
     sizes = [_size_in_words(name, rho) for name, rho in large.items()]
     sentences = [
-        f"Later data have revised {' and '.join(directions)}.",
-        f"On average, a year's first estimate {', and that '.join(sizes)}.",
+        f"Adding years of data has revised {' and '.join(directions)}.",
+        f"In fits that end in earlier years, the last year's {', and its '.join(sizes)}.",
     ]
     if not is_tendency:
-        sentences.append("Most of that comes from one or two years.")
+        sentences.append("Most of that difference is due to one or two of those fits.")
     # The revised estimate need not be the nearer to the truth, so no correction is offered.
-    sentences.append(f"The estimates for {opening.last_year} may be as far out, or further, in either direction.")
+    sentences.append(f"The estimates for {opening.last_year} may be wrong by as much or more, in either direction.")
     yield Finding("retrospective", " ".join(sentences), rho=large, is_tendency=is_tendency)
 
 
 def _size_in_words(name: str, rho: float) -> str:
     side = "above" if rho > 0 else "below"
-    return f"of {name} was {percent(abs(rho))} {side} the present one (Mohn's ρ {signed(rho)})"
+    return (
+        f"{name} was on average {percent(abs(rho))} {side} the present estimate for that year (Mohn's ρ {signed(rho)})"
+    )
 
 
 def revised_since_previous(opening: Opening) -> Iterator[Finding]:

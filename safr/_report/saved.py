@@ -27,7 +27,8 @@ from safr.plot._series import Series
 FORMAT = 1
 _RUN = "run.json"
 _SUMMARY = "summary.csv"
-_TABLES = (_SUMMARY, "F_at_age.csv", "numbers_at_age.csv", "residuals.csv", "hazard_ratios.csv")
+_HAZARD_RATIOS = "hazard_ratios.csv"
+_TABLES = (_SUMMARY, "F_at_age.csv", "numbers_at_age.csv", "residuals.csv", _HAZARD_RATIOS)
 # In the summary, a series has a column for each of these, with this suffix to its name.
 _SUFFIXES = {"estimate": "", "lower": "_lower", "upper": "_upper"}
 # The entries of run.json that reading relies on, with their types.
@@ -51,6 +52,7 @@ class Saved:
 
     run: dict[str, Any]
     series: dict[str, Series]
+    hazard_ratios: pd.DataFrame | None = None
 
 
 def _checksum(file: bytes) -> str:
@@ -208,7 +210,10 @@ def _load(folder: Path) -> Saved:
         columns = [name + suffix for suffix in _SUFFIXES.values()]
         table = summary.reindex(columns=columns).set_axis(list(_SUFFIXES), axis=1)
         series[name] = Series(label, table)
-    return Saved(run, series)
+    hazard_ratios = None
+    if _HAZARD_RATIOS in run["files"]:
+        hazard_ratios = pd.read_csv(io.BytesIO(_bytes(folder, _HAZARD_RATIOS)), index_col="covariate")
+    return Saved(run, series, hazard_ratios)
 
 
 def check_folder(folder: Path) -> None:

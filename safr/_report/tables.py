@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from safr._fit import Fit
+from safr._flags import FLAGS
 from safr._report.numbers import as_given, cell, number
 from safr._report.opening import of_models
 from safr.plot._series import Series
@@ -14,17 +16,36 @@ _ACROSS = 44
 _GAP = 2
 # A smaller p-value than this rests on the far tail of an approximation, so it is not written out.
 _LEAST_P = 0.001
+# What each parameter is, apart from those of the selectivity curve.
+_PARAMETERS = {
+    "M": "Natural mortality M",
+    "F": "Fishing mortality F",
+    "Z": "Total mortality Z",
+    "q": "Catchability q",
+    "sigma": "Yearly variation in log catchability (sigma)",
+}
+_OF_CURVES = {
+    "logistic": {
+        "alpha": "Intercept of the logistic selectivity (alpha)",
+        "beta": "Steepness of the logistic selectivity (beta)",
+    },
+    "dome": {
+        "peak": "Age of peak selectivity (peak)",
+        "left": "Width of the dome below its peak (left)",
+        "right": "Width of the dome above its peak (right)",
+    },
+}
 # What each kind of error is, and the scale on which its size is given. SD is standard deviation.
 _OF_LOGS = "SD of logs"
 _ERRORS = {
-    "sigma": ("Yearly jumps in F", _OF_LOGS),
-    "drift": ("Yearly drift in F", _OF_LOGS),
-    "age_sigma": ("Yearly jumps in F at age", _OF_LOGS),
-    "age_drift": ("Yearly drift in F at age", _OF_LOGS),
+    "sigma": ("One-year deviations in F", _OF_LOGS),
+    "drift": ("Random walk in F", _OF_LOGS),
+    "age_sigma": ("One-year deviations in F at age", _OF_LOGS),
+    "age_drift": ("Random walk in F at age", _OF_LOGS),
     "creep": ("A steady trend in catchability", "SD of the yearly change in its log"),
-    "disproportion": ("F out of proportion to effort", "SD of the power of effort, around 1"),
-    "shift": ("Yearly jumps in selectivity", "SD of logits"),
-    "shift_drift": ("Yearly drift in selectivity", "SD of logits"),
+    "disproportion": ("F not proportional to effort", "SD of the power of effort, around 1"),
+    "shift": ("One-year deviations in selectivity", "SD of logits"),
+    "shift_drift": ("Random walk in selectivity", "SD of logits"),
     "M_wander": ("Yearly changes in M or migration", "SD of M, per year"),
     "misreading": ("Misread ages", "1 is an ageing error of 10%"),
     "clustering": ("Clustered samples", "Multiple of the variance of sampling"),
@@ -32,9 +53,9 @@ _ERRORS = {
     "correlated_noise": ("Noise shared by neighbouring ages", _OF_LOGS),
     "young_noise": ("Further noise at the youngest age", _OF_LOGS),
     "old_noise": ("Further noise at the two oldest ages", _OF_LOGS),
-    "total_error": ("Error in the yearly total", _OF_LOGS),
+    "total_error": ("Error in the yearly total of all ages", _OF_LOGS),
     "oldest_step": ("The step in catchability to the oldest age", _OF_LOGS),
-    "survey_drift": ("Yearly drift in catchability", _OF_LOGS),
+    "survey_drift": ("Random walk in survey catchability", _OF_LOGS),
 }
 
 
@@ -49,6 +70,25 @@ def by_year(series: Mapping[str, Series], names: Sequence[str], labels: Mapping[
 
 def estimates(table: pd.DataFrame, heading: str) -> pd.DataFrame:
     return table.apply(cell, axis=1).rename_axis(heading).to_frame("Estimate (95% interval)")
+
+
+def parameters(fit: Fit, marks: Mapping[str, str]) -> pd.DataFrame:
+    """A fit's estimates, named in words. ``marks`` has a remark to follow some of the names."""
+    names = _PARAMETERS | _OF_CURVES.get(fit.selectivity, {})
+    if fit.selectivity == "free" or fit.selectivity.startswith("plateau:"):
+        for place, age in enumerate(fit.data.counts.columns, start=1):
+            names[f"s{place}"] = f"Selectivity at age {age:g} (s{place})"
+    for name, mark in marks.items():
+        names[name] += f" ({mark})"
+    return estimates(fit.estimates.rename(lambda name: _in_words(name, names)), "Parameter")
+
+
+def _in_words(name: str, names: Mapping[str, str]) -> str:
+    """A parameter of one fleet or period has that after an underscore. Any name that is not known stays as it is."""
+    general, _, whose = name.partition("_")
+    if general not in names:
+        return name
+    return f"{names[general]}, {whose}" if whose else names[general]
 
 
 def hazard_ratios(table: pd.DataFrame) -> pd.DataFrame:
@@ -88,6 +128,12 @@ def models(table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
     return pd.DataFrame(columns).set_axis(pd.Index(names, name="Model"))
 
 
+def flags_of(table: pd.DataFrame) -> list[str]:
+    """The flags that are shown in the table of models, the gravest first."""
+    shown = ", ".join(table.loc[table["Z"].notna(), "flags"]).split(", ")
+    return [flag for flag in FLAGS if flag in shown]
+
+
 def rejections(table: pd.DataFrame) -> dict[str, str]:
     """Why each rejected model of a sensitivity table was rejected."""
     reasons = {}
@@ -101,11 +147,11 @@ def rejections(table: pd.DataFrame) -> dict[str, str]:
     return reasons
 
 
-def blocks(table: pd.DataFrame | pd.Series) -> Iterator[pd.DataFrame]:
-    """A user's numbers, with as many columns at a time as fit beside the rows' labels."""
+def blocks(table: pd.DataFrame | pd.Series, rows: str) -> Iterator[pd.DataFrame]:
+    """A user's numbers, with as many columns at a time as fit beside the rows' labels, which ``rows`` heads."""
     text = pd.DataFrame(table).astype(float).map(as_given)
-    text = text.rename(columns=str, index=str).rename_axis(index=None)
-    room = _ACROSS - _longest(text.index)
+    text = text.rename(columns=str, index=str).rename_axis(index=rows)
+    room = _ACROSS - _longest([rows, *text.index])
     widths = [_GAP + _longest([str(heading), *column]) for heading, column in text.items()]
     first = 0
     for end in range(1, len(widths) + 1):

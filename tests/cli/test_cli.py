@@ -110,7 +110,7 @@ def test_the_report_is_whole_offline_and_repeatable():
 def test_without_effort_or_catch_the_report_gives_z_and_says_why():
     pd.read_csv("mullet.csv").drop(columns=["catch", "effort"]).to_csv("ages.csv", index=False)
     page = report("ages.csv", "--pool", "9")
-    assert "It was not split into natural and fishing mortality" in page
+    assert "Z was not split into natural and fishing mortality" in page
     assert page.index("--max-age") < page.index("--fix M")
     assert "If it is the catch itself, say --raised" in page
     assert "what was given for M or q was not used" in report("ages.csv", "--fix", "M=0.3", "--pool", "9", "--plain")

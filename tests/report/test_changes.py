@@ -1,6 +1,7 @@
 """What a report says has changed since the previous one."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from safr._findings import Finding
 from safr._report import saved
 from safr._report.changes import changes, shown
 from safr._report.content import Provenance
-from safr._report.numbers import change
+from safr._report.numbers import cell, change
 from safr._report.of_fit import of_fit
 from safr._report.of_sample import of_sample
 from safr.plot._series import history
@@ -99,6 +100,36 @@ def test_options_that_came_or_went_are_named_in_words(sample):
         "An option is new: raised",
         "An option is no longer given: years (1963 to 2013)",
     ]
+
+
+def test_a_changed_option_is_named_as_the_user_writes_it(sample):
+    before = as_saved(sample, {"max_age": 16, "plus_group": True})
+    spellings = {"max_age": "--max-age", "plus_group": "--plus-group"}
+    section = changes(before, sample, record(sample, {"max_age": 20}), spellings)
+    assert section["warnings"][0].count("--max-age, --plus-group") == 1
+    assert [note for note in section["notes"] if note.kind == "option_changed"] == [
+        "The option --max-age has changed from “16” to “20”.",
+        "An option is no longer given: --plus-group",
+    ]
+
+
+def test_a_hazard_ratio_that_both_runs_have_is_compared(stock, tmp_path):
+    data = stock.sample(500, seed=1)
+    years = data.counts.index
+    covariates = pd.DataFrame({"closure": years >= years[8], "cold": years % 3 == 0}, years).astype(float)
+
+    def fit(table, names):
+        given = {"F": covariates.loc[table.counts.index, names]}
+        return safr.fit(table, selectivity="logistic", fixed={"M": 0.3}, covariates=given)
+
+    before = fit(data.truncate(years=(None, years[-4])), ["closure"])
+    now = fit(data, ["closure", "cold"])
+    safr.report(before, tmp_path / "before.html", results=tmp_path / "before")
+    page = safr.report(now, tmp_path / "now.html", previous=tmp_path / "before").read_text(encoding="utf-8")
+    old, new = (one.hazard_ratios().estimates.loc["F: closure"] for one in (before, now))
+    section = re.sub("<[^>]*>", "", re.search('(?s)id="what-changed".*?</section>', page)[0])
+    assert f"F: closure{cell(old)}{cell(new)}{change(new['estimate'] / old['estimate'] - 1)}" in section
+    assert "F: cold" not in section
 
 
 def outlier(year, age, residual):

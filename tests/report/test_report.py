@@ -210,9 +210,11 @@ def test_m_is_a_finding_only_if_the_data_outweigh_its_prior(report, data, mullet
     assumed = report(safr.fit(mullet, robust=True, selectivity="plateau:4", prior=prior))
     assert "0.34 (0.18 to 0.62)" in one("m_assumed", published[0].answer)
     assert "M (assumed)" in assumed
-    assert "An index compares the years, and is not the stock's size. A year with no point is" in opening(assumed)
+    assert "and not the stock's actual size. A missing point means" in opening(assumed)
     assert "flat from age 4" in assumed
-    assert "s1 at age 0" in assumed
+    assert "Selectivity at age 0 (s1)" in assumed
+    # The data do not say how much of the uncertainty each error causes.
+    assert not re.search("% comes from", words_of(assumed))
     # These are never estimated when M is given.
     assert not re.search("M_wander|misreading", words_of(assumed))
     fit = safr.fit(data, selectivity="logistic", prior=prior)
@@ -256,7 +258,7 @@ def test_a_long_retrospective_shows_its_last_years_as_the_data_write_them(report
     # The paragraph gives Mohn's ρ, so the note that does is left out.
     assert one("mohns_rho", fit.retrospective().notes) not in html.unescape(page)
     # These data have no catch.
-    assert "catch to be counted" not in page
+    assert "catch is recorded" not in page
 
 
 def test_a_share_of_the_average_has_no_spare_digits():
@@ -326,6 +328,7 @@ def test_one_sample_gets_its_key_and_a_robust_curve(command, report, tmp_path, p
     assert cell(safr.catch_curve(sample, robust=True).estimates.loc["Z"]) in re.sub("<[^>]*>", "", page)
     assert sections(page) == ["What was assumed", "Other methods", "The key", "Tables", "Provenance"]
     assert answer(page).startswith("From the sample of 2020," if year else "From the sample,")
+    assert "<dd>--max-age (20)</dd>" in page
     assert "options_unused" in kinds(published[0].doubts)
     assert "no_years" not in kinds(published[0].details["assumptions"])
     assert answer(report(sample)) == answer(page)
@@ -385,6 +388,8 @@ def test_the_answer_is_on_the_first_screen_and_nothing_overflows_a_phone(report,
     )
     page = report(safr.fit(stock, robust=True, selectivity="logistic", fixed={"M": 0.3}))
     assert page.count("<figure>") == len(re.findall("<figcaption>[^<]", page))
+    assert page.count("<table") == len(re.findall("<caption>[^<]", page))
+    assert "<th></th>" not in page
     assert page.count("<img") == len(re.findall('alt="[^"]', page))
     with browsing(tmp_path) as (browser, address):
         tab = browser.new_page(viewport={"width": 1280, "height": 800})

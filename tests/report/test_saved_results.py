@@ -100,14 +100,14 @@ def test_format_1_still_opens_and_shows_the_revision():
     assert "A flag is new: overdispersed" in text
     assert "A flag has gone: imprecise" in text
     assert "An input has changed: ages: ages.csv" in text
-    assert "An option is new: plain " in text
+    assert "An option is new: --plain " in text
 
 
 def test_another_version_and_other_ages_are_named(curve, monkeypatch):
     safr.report(curve, "report.html", results="old")
     monkeypatch.setattr("safr._report.saved.__version__", "9.0")
     safr.report(safr.catch_curve(curve.counts["count"], ages=(3, 5)), "report.html", previous="old")
-    assert f"safr was {safr.__version__}" in what_changed()
+    assert f"The version of safr has changed from {safr.__version__}" in what_changed()
     assert "is now “Total mortality Z, ages 3 to 5”" in what_changed()
 
 
@@ -117,9 +117,9 @@ def test_unlike_series_get_no_revision_and_another_stock_is_noticed():
     table.assign(catch=3 * table["catch"]).to_csv("ages.csv", index=False)
     assert main([*QUICK, "--previous", "old", "--mean-ages", "2", "3"]) == 0
     text = what_changed()
-    assert "Check that the previous results are of this stock" in text
+    assert "Check that the previous results are for this stock" in text
     assert "ages 2 to 3, 2013" not in text
-    assert "mean_ages has changed from “4 to 6” to “2 to 3”" in text
+    assert "--mean-ages has changed from “4 to 6” to “2 to 3”" in text
 
 
 def test_runs_that_share_no_year_are_not_drawn_together():
