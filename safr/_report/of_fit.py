@@ -72,7 +72,7 @@ def _details(opening: Opening, notes: list[str]) -> dict[str, Any]:
     assumptions = [note for note in notes if note not in about_noise and note not in about_rows]
     if opening.mean_ages and any(_quotes_f_or_z(note) for note in assumptions):
         text = (
-            f"The notes above give F and Z for well selected fish, which are the ages that the gear catches best, and "
+            f"The notes above give F and Z for well selected fish, those of the ages that the gear catches best, and "
             f"not for {opening.mean_ages}."
         )
         assumptions.append(Finding("other_ages_in_notes", text, ages=opening.ages))
@@ -83,8 +83,7 @@ def _details(opening: Opening, notes: list[str]) -> dict[str, Any]:
         "with_gaps": [name for name in opening.leading if not is_known(opening.series[name].table).all()],
         "assumptions": assumptions,
         "about_rows": about_rows,
-        # The proportion of the variance that a fit puts down to each error is too poorly known to be reported.
-        "about_noise": [note for note in about_noise if kind_of(note) != "sources_of_uncertainty"],
+        "about_noise": about_noise,
         "minor_flags": minor_flags(opening),
         "profile": _profile_of_m(opening),
         "data_summary": summary_for(fit.data, robust=fit.noise is not None),

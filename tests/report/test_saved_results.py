@@ -125,7 +125,7 @@ def test_unlike_series_get_no_revision_and_another_stock_is_noticed():
 def test_runs_that_share_no_year_are_not_drawn_together():
     assert main([*QUICK, "--results", "old", "--years", "2007", "2009"]) == 0
     assert main([*QUICK, "--previous", "old", "--years", "2010", "2013"]) == 0
-    assert what_changed().startswith("What changed The two runs have no estimate of the same thing in the same year.")
+    assert what_changed().startswith("What changed Nothing can be compared by year, because the two runs have no")
 
 
 @pytest.mark.parametrize(
