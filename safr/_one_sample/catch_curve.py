@@ -128,7 +128,7 @@ class CatchCurve(Result):
         --------
         >>> import safr
         >>> safr.catch_curve({2: 112, 3: 45, 4: 58, 5: 12, 6: 8}, method="regression").annual_mortality()
-        Annual mortality A: the share of fish that die in a year
+        Annual mortality A: the proportion of fish that die in a year
            estimate      se  lower  upper
         A    0.4831 0.07068 0.2013 0.6655
         """
