@@ -167,6 +167,14 @@ def summary() -> Rows:
     return rows
 
 
+def _time_peer(built: Path, folder: Path) -> float:
+    run = subprocess.run(["Rscript", _PEER, built, folder], capture_output=True, text=True, check=True)
+    # The script prints a time even when its fit has failed, but then writes no estimates.
+    if not (built / f"{folder.name}.csv").exists():
+        raise RuntimeError(f"The peer did not fit {folder.name}: {run.stderr}")
+    return float(run.stdout.split()[-1])
+
+
 def speed() -> Rows:
     """Processor time for a fit and its mean F. The two take turns on each stock, so that both meet the same load."""
     if not (shutil.which("Rscript") and _PEER.exists()):
@@ -179,10 +187,10 @@ def speed() -> Rows:
                 continue
             times = np.zeros((_ROUNDS, 2))
             for turn in times:
-                printed = subprocess.run(["Rscript", _PEER, built, folder], capture_output=True, text=True, check=True)
+                peer_seconds = _time_peer(Path(built), folder)
                 start = time.process_time()
                 fitted(folder, data)
-                turn[:] = time.process_time() - start, float(printed.stdout.split()[-1])
+                turn[:] = time.process_time() - start, peer_seconds
             ours, theirs = times.min(axis=0)
             rows.append({"stock": folder.name, "safr, s": ours, "TMB, s": theirs, "times faster": theirs / ours})
     return [*rows, {"stock": "median", **pd.DataFrame(rows).median(numeric_only=True).to_dict()}]  # type: ignore[dict-item]
