@@ -39,13 +39,17 @@ sphinx:
     html_context: {default_mode: auto}
     html_copy_source: false
     html_css_files: [book.css]
-    html_js_files: [downloads.js]
+    html_js_files: [downloads.js, phone.js, [search.js, {defer: defer}]]
     html_show_copyright: false
     html_static_path: [book/_static]
     html_theme_options:
       # Otherwise there is a second search box, and no menu at phone width.
       navbar_persistent: []
+      # The parts of the book can be folded.
+      show_navbar_depth: 0
     math_eqref_format: "({number})"
+    # The glossary links to sections by their headings.
+    myst_heading_anchors: 3
     napoleon_use_ivar: true
     nb_code_prompt_hide: Hide the code
     nb_code_prompt_show: Show the code

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import vl_convert
+from bs4 import BeautifulSoup
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
-from book._tools import downloads, execution, redirects
+from book._tools import downloads, execution, redirects, search
 
 # Each pattern steps over markup, and captures the numbers to protect.
 _MARKUP = r"<(script|style)\b.*?</\1>|<[^>]*>|&#?\w+;"
@@ -56,16 +57,31 @@ def _finish_page(app: Sphinx, page: str, _: str, context: dict[str, Any], doctre
         app.add_js_file("vega.js")
 
 
+def _open_first_parts(_app: Sphinx, _page: str, _template: str, context: dict[str, Any], _doctree: object) -> None:
+    """The theme folds every part of the sidebar but the page's own. We open the paper and the second look as well."""
+    folded_sidebar = context["generate_toctree_html"]
+
+    def sidebar(*arguments: Any, **options: Any) -> BeautifulSoup:
+        parts: BeautifulSoup = folded_sidebar(*arguments, **options)
+        for part in parts.select(".toctree-l0 > details", limit=2):
+            part["open"] = "open"
+        return parts
+
+    context["generate_toctree_html"] = sidebar
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     # The chapters' kernels inherit these: no progress bars in the pages, and explorers in the site's form.
     os.environ.update(TQDM_DISABLE="1", SAFR_BUILDING_SITE="1")
     execution.encrypt_kernels()
     app.add_config_value("show_solutions", True, "env", bool)
+    app.add_search_language(search.EnglishWithOptions)
     app.connect("config-inited", _link_to_repository)
     for step in execution.run_chapters_quickly, _write_vega, downloads.write_wheel, redirects.write_redirects:
         app.connect("builder-inited", step)
     app.connect("source-read", downloads.withhold_solutions)
     app.connect("html-page-context", _finish_page)
-    # After the theme has made its menu.
+    # After the theme has made its sidebar and its menu.
+    app.connect("html-page-context", _open_first_parts, priority=600)
     app.connect("html-page-context", downloads.offer_downloads, priority=600)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -7,6 +7,7 @@ from urllib.parse import unquote, urldefrag
 import nbformat
 import pytest
 import yaml
+from bs4 import BeautifulSoup
 from playwright.sync_api import expect
 
 from book._tools.browser import browsing, find_chromium
@@ -14,6 +15,7 @@ from book._tools.downloads import WHEEL
 from book._tools.pdf import PAGES, ROOT, SITE
 from book._tools.redirects import MOVED
 
+MANUAL = [name for name in PAGES if name.startswith(("book/using/", "book/reference/", "book/api/"))]
 # Each gives what is at fault on the open page.
 WIDE_EQUATIONS = """() => [...document.querySelectorAll("article div.math")].filter(block => {
     const room = block.getBoundingClientRect(), maths = block.querySelector("mjx-math").getBoundingClientRect();
@@ -36,6 +38,47 @@ BROKEN_NUMBERS = r"""() => {
     }
     return broken;
 }"""
+UNCAPTIONED_TABLES = """() => [...document.querySelectorAll("article table")]
+    .filter(table => !table.caption?.innerText.trim())
+    .map(table => table.rows[0].innerText)"""
+RAW_OUTPUT = r"""() => {
+    const texts = selector => [...document.querySelectorAll(selector)].map(found => found.innerText.trim());
+    const reprs = texts("article .cell_output > .text_plain");
+    const python = /dtype[:=]|\b(array|np\.\w+)\(|<[\w.]+ (object )?at 0x|<(Figure size|Axes)/;
+    const printed = texts("article :is(.cell_output > .output, span.output)").filter(text => python.test(text));
+    const headings = [...document.querySelectorAll("article th")].map(heading => {
+        const words = heading.cloneNode(true);
+        words.querySelectorAll("code, .math, mjx-container").forEach(code => code.remove());
+        return words.textContent.trim();
+    });
+    return [...new Set([...reprs, ...printed, ...headings.filter(heading => /\w_\w/.test(heading))])];
+}"""
+SET_UP_CELLS = r"""() => [...document.querySelectorAll("article .cell_input")].filter(input => {
+    const hasOutput = input.closest(".cell").querySelector(".cell_output");
+    const onlyPrepares = /^(import|from) /m.test(input.innerText) && !hasOutput;
+    return onlyPrepares || /filterwarnings|simplefilter|rcParams|set_option/.test(input.innerText);
+}).map(input => input.innerText.trim())"""
+# A table may be wider than the page only if it scrolls in its own box, says so, and keeps its row labels in view.
+WIDE_TABLES = """() => [...document.querySelectorAll("article table")].filter(table => {
+    const edges = element => element.getBoundingClientRect(), box = table.parentElement;
+    if (edges(box).right > innerWidth) return true;
+    if (table.offsetWidth <= box.clientWidth + 1) return false;
+    const labels = [...table.tBodies[0].rows].map(row => row.cells[0]);
+    box.scrollLeft = box.scrollWidth;
+    const labelsStay = labels.every(label => edges(label).left >= edges(box).left - 1);
+    const roomIsLeft = labels.every(label => label.offsetWidth < 0.6 * box.clientWidth);
+    const saysSo = table.caption && getComputedStyle(table.caption, "::after").content.includes("Scroll sideways");
+    const signIsInView = saysSo && edges(table.caption).left >= 0 && edges(table.caption).right <= innerWidth;
+    return !(box.scrollLeft > 0 && labelsStay && roomIsLeft && signIsInView);
+}).map(table => (table.caption ?? table.rows[0]).innerText)"""
+FAULTS = {
+    "wide equations": WIDE_EQUATIONS,
+    "broken numbers": BROKEN_NUMBERS,
+    "tables without a caption": UNCAPTIONED_TABLES,
+    "raw output": RAW_OUTPUT,
+    "set-up cells": SET_UP_CELLS,
+    "wide tables": WIDE_TABLES,
+}
 
 
 @pytest.fixture(scope="module")
@@ -97,16 +140,45 @@ def test_a_page_has_its_maths_links_and_alt_text(site, visit, name):
         assert page.locator("a:is([href*='github.com'], [href*='mybinder']):not(article a)").count() == 0
 
 
-@pytest.mark.parametrize("name", PAGES)
-def test_on_a_phone_equations_fit_and_numbers_stay_whole(visit, name):
-    page = visit(f"{name}.html", width=390)
+def faults_of(page):
+    """What is wrong with a page once its maths is set, and its code and solutions are unfolded."""
     page.evaluate("window.MathJax?.startup?.promise")
     page.eval_on_selector_all("article details", "all => all.forEach(folded => folded.open = true)")
     page.eval_on_selector_all(".toggle-hidden", "all => all.forEach(s => s.classList.remove('toggle-hidden'))")
-    assert {"equations": page.evaluate(WIDE_EQUATIONS), "numbers": page.evaluate(BROKEN_NUMBERS)} == {
-        "equations": [],
-        "numbers": [],
-    }
+    # A table that has changed its width is marked in the next frame.
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    found = {fault: page.evaluate(script) for fault, script in FAULTS.items()}
+    return {fault: places for fault, places in found.items() if places}
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_fits_a_phone_and_shows_nothing_raw(visit, name):
+    assert faults_of(visit(f"{name}.html", width=390)) == {}
+
+
+@pytest.mark.parametrize(
+    ("fault", "html"),
+    [
+        ("tables without a caption", "<table><tr><td>1</td></tr></table>"),
+        ("raw output", "<table><caption>Fits</caption><tr><th>q_e5</th></tr></table>"),
+        ("raw output", "<div class='cell_output'><div class='output stream'>dtype: int64</div></div>"),
+        ("raw output", "<div class='cell_output'><div class='output text_plain'>Prior(mean=1)</div></div>"),
+        ("set-up cells", "<div class='cell'><div class='cell_input'>import safr</div></div>"),
+        ("wide tables", "<div><table style='width: 600px'><caption>Fits</caption><tr><td>1</td></tr></table></div>"),
+    ],
+)
+def test_the_page_checks_notice_a_fault(visit, fault, html):
+    page = visit("book/back/bibliography.html", width=390)
+    page.eval_on_selector("article", "(article, html) => article.insertAdjacentHTML('beforeend', html)", html)
+    assert list(faults_of(page)) == [fault]
+
+
+@pytest.mark.parametrize("style", ["th { position: static !important }", "caption::after { content: none !important }"])
+def test_a_table_that_scrolls_needs_fixed_labels_and_a_sign(visit, style):
+    page = visit("book/paper/mullet.html", width=390)
+    assert faults_of(page) == {}
+    page.add_style_tag(content=style)
+    assert any(caption.startswith("Table 3.") for caption in faults_of(page)["wide tables"])
 
 
 def test_the_phone_checks_notice_a_fault(visit):
@@ -146,6 +218,85 @@ def test_a_printed_chapter_keeps_its_solutions_to_itself(visit):
 def test_search_finds_plus_group(visit):
     page = visit("search.html?q=plus+group")
     expect(page.locator("#search-results a", has_text="Truncation and plus groups").first).to_be_visible()
+
+
+def search(visit, query):
+    """The list of hits, once it is complete."""
+    page = visit(f"search.html?q={query}")
+    expect(page.locator(".search-summary")).to_contain_text("Search finished")
+    return page.locator("#search-results li")
+
+
+def test_search_leads_to_the_section_whose_heading_has_the_word(visit):
+    first = search(visit, "Kaplan").locator("a").first
+    expect(first).to_have_attribute("href", "book/teaching/tagged_fish.html#the-kaplanmeier-estimate")
+
+
+@pytest.mark.parametrize("query", ["--max-age", "--fix M"])
+def test_search_for_an_option_finds_just_the_pages_that_have_it(visit, query):
+    option = query.split()[0]
+    articles = {name: BeautifulSoup((SITE / f"{name}.html").read_bytes(), "html.parser").article for name in MANUAL}
+    having = {f"{name}.html" for name, article in articles.items() if re.search(rf"{option}(?![\w-])", article.text)}
+    hits = search(visit, query)
+    assert having
+    assert {urldefrag(link.get_attribute("href")).url for link in hits.locator("a").all()} == having
+    expect(hits.first.locator(".context")).to_contain_text(option)
+
+
+def test_an_excerpt_is_from_the_text_and_not_the_list_of_contents(visit):
+    hits = search(visit, "hazard")
+    expect(hits.filter(has_text="Constant hazard").locator(".context").first).to_contain_text("The authors begin")
+    expect(hits.first.locator(".context")).to_contain_text("The hazard is the rate of death")
+
+
+def test_search_in_a_site_opened_from_disk_logs_no_error(site):
+    with site[0].new_page() as page:
+        errors = []
+        page.on("console", lambda message: message.type != "error" or errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        page.goto(f"{(SITE / 'search.html').as_uri()}?q=Kaplan")
+        expect(page.locator(".search-summary")).to_contain_text("Search finished")
+        assert errors == []
+
+
+@pytest.mark.parametrize("width", [390, 1300])
+@pytest.mark.parametrize(("name", "own_part"), [("intro", []), ("teaching/lengths", ["Teaching"])])
+def test_the_sidebar_opens_the_first_two_parts_and_the_pages_own(visit, width, name, own_part):
+    page = visit(f"book/{name}.html", width=width)
+    if width == 390:
+        page.locator("button.primary-toggle:visible").press("Enter")
+    open_parts = page.locator(".bd-sidebar-primary .toctree-l0 > details[open] > summary")
+    expect(open_parts).to_have_text(["The paper", "A second look", *own_part])
+
+    folded_link = page.locator(".bd-sidebar-primary a", has_text="Two habitats")
+    expect(folded_link).to_be_hidden()
+    page.locator(".bd-sidebar-primary summary", has_text="Companion works").press("Enter")
+    page.keyboard.press("Tab")
+    expect(folded_link).to_be_focused()
+
+
+def test_a_figure_can_be_enlarged_on_a_phone_but_prints_as_it_was(visit):
+    page = visit("book/paper/hazard.html", width=390)
+    figure = page.locator("#fig-hazard")
+    image, button = figure.locator("img"), figure.locator("button")
+    fitted = image.bounding_box()["width"]
+    image.click()
+    assert image.bounding_box()["width"] > 2 * fitted
+    assert figure.evaluate("figure => { figure.scrollLeft = 300; return figure.scrollLeft }") == 300
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+    page.emulate_media(media="print")
+    expect(button).to_be_hidden()
+    assert image.bounding_box()["width"] <= 390
+    page.emulate_media(media="screen")
+    button.press("Enter")
+    assert image.bounding_box()["width"] == fitted
+
+
+def test_a_term_in_a_chapter_leads_to_its_definition(visit):
+    page = visit("book/companions/habitats.html")
+    page.locator("article").get_by_role("link", name="competing risks").click()
+    expect(page.locator("dt:target + dd")).to_contain_text("Competing risks are")
 
 
 def test_the_menu_works_at_phone_width(visit):
