@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from myst_parser.mdit_to_docutils.base import default_slugify
 
 import safr
 from safr._cli import main
@@ -64,9 +65,30 @@ def test_every_row_of_the_noise_is_explained(page, stock):
     assert not [row for row in rows if f"`{row.removesuffix('_trawl')}`" not in text_of(BOOK / page)]
 
 
-def test_the_glossary_points_to_chapters_that_use_its_terms():
-    rows = re.findall(r"^\| (.*?) \|.*\{doc\}`\.\./(\S+)` \|$", text_of(BOOK / "back/glossary.md"), re.M)
-    assert rows
-    for terms, chapter in rows:
-        words = " ".join(text_of(BOOK / f"{chapter}.md").replace("*", "").lower().split())
-        assert terms.split(",")[0].lower() in words, chapter
+def glossary():
+    """Each term's definition."""
+    (entries,) = re.findall(r"(?s)```\{glossary\}\n(.*?)```", text_of(BOOK / "back/glossary.md"))
+    return dict(entry.split("\n", 1) for entry in entries.strip().split("\n\n"))
+
+
+def section_of(page, anchor):
+    """The text from one heading to the next, or the whole page if there is no anchor."""
+    text = text_of(BOOK / f"{page}.md")
+    if not anchor:
+        return text
+    sections = re.split(r"(?m)^##+ ", text)[1:]
+    return next(section for section in sections if default_slugify(section.partition("\n")[0]) == anchor)
+
+
+def test_the_glossary_is_in_alphabetical_order():
+    terms = list(glossary())
+    assert terms == sorted(terms, key=str.lower)
+
+
+@pytest.mark.parametrize("term", glossary())
+def test_the_glossary_points_to_a_section_that_uses_the_term(term):
+    link = re.search(r"See (?:\{doc\}`|\[.*\]\()\.\./([\w/]+)(?:\.md#([\w-]+))?", glossary()[term])
+    text = section_of(*link.groups()).lower()
+    # Six letters are enough to match "censored" to "censoring".
+    stems = [word[:6] for word in term.lower().split()]
+    assert [stem for stem in stems if stem not in text] == []
