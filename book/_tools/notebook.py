@@ -21,6 +21,7 @@ _PLAIN = [
     (r"(?s)```\{eval-rst\}.*?```", "*The entries for this section are on the book's site.*"),
     (r"\{(?:func|class|exc)\}`~([^`]*)`", r"`\1`"),
     (r"\{(?:doc|ref)\}`([^`]*?)\s*<[^`]*>`", r"*\1*"),
+    (r"\{term\}`([^`<]*?)\s*(?:<[^`]*>)?`", r"\1"),
     (r"\{\w+\}`([^`]*)`", r"`\1`"),
 ]
 

@@ -157,6 +157,11 @@ def test_a_download_has_its_numbers_captions_and_included_files_as_plain_text(tm
     assert converted(cells, ["0.3", "7"], folder=tmp_path) == expected
 
 
+def test_a_download_has_the_words_of_a_link_to_the_glossary():
+    cells = [nbformat.v4.new_markdown_cell("A {term}`plus group` is {term}`censored <censoring>`, and a < `b`.")]
+    assert converted(cells) == ["A plus group is censored, and a < `b`."]
+
+
 def test_a_students_notebook_loses_the_text_code_and_numbers_of_solutions_and_nothing_else():
     def exercise(question):
         return (
