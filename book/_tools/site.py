@@ -11,7 +11,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
-from book._tools import downloads, execution, redirects, search
+from book._tools import downloads, execution, options, redirects, search
 
 # Each pattern steps over markup, and captures the numbers to protect.
 _MARKUP = r"<(script|style)\b.*?</\1>|<[^>]*>|&#?\w+;"
@@ -76,6 +76,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     execution.encrypt_kernels()
     app.add_config_value("show_solutions", True, "env", bool)
     app.add_search_language(search.EnglishWithOptions)
+    app.add_directive("options", options.Options)
     app.connect("config-inited", _link_to_repository)
     for step in execution.run_chapters_quickly, _write_vega, downloads.write_wheel, redirects.write_redirects:
         app.connect("builder-inited", step)
