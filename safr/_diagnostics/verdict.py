@@ -55,9 +55,9 @@ def _not_separable(inference: Inference) -> Finding:
     if inference.rows["F"][0, LOWER] == 0:
         sentences.append("The interval for F reaches zero.")
     if effort_cv < _NO_CONTRAST:
-        sentences.append("Separating them takes changes in effort, but effort is constant or was not given.")
+        sentences.append("Separating M from F takes changes in effort, but effort is constant or was not given.")
     elif effort_cv < _LITTLE_CONTRAST:
-        sentences.append(f"Separating them takes changes in effort, but effort varies by only {effort_cv:.0%}.")
+        sentences.append(f"Separating M from F takes changes in effort, but effort varies by only {effort_cv:.0%}.")
     elif inference.effort_explains_little[0]:
         sentences.append("Effort explains little of how F changes from year to year.")
     if se < _WELL_KNOWN * z:
@@ -72,7 +72,7 @@ def _not_separable(inference: Inference) -> Finding:
 
 def _at_bound(inference: Inference) -> Finding:
     names = [name for name, is_at_bound in inference.at_bound.items() if is_at_bound[0]]
-    text = f"The fit is at the edge of the possible range, or is not determined by the data, for {listed(names)}."
+    text = f"These parameters are at the edge of their range, or are not determined by the data: {listed(names)}."
     return Finding("at_bound", f"{text} {_advice_at_bound(inference, names)}", names=names)
 
 
