@@ -82,7 +82,7 @@ class StateSpaceDesign(Design):
         if outside:
             raise DataError(
                 f"Survey {name!r} cannot change in {checks.listed(outside)}. Name a year from {surveyed[0] + 1} to "
-                f"{surveyed[-1]}: the first of the new catchability."
+                f"{surveyed[-1]}, which is the first year of the new catchability."
             )
         return years
 
@@ -160,8 +160,8 @@ class StateSpaceDesign(Design):
         estimates_curve = any(parameter.name not in self.fixed for parameter in selectivity.parameters)
         if self.cells.ages == 2 and estimates_curve and self._has_only_catch():
             raise DataError(
-                "Two ages are too few: with no effort and no survey, the fall from one to the other cannot tell "
-                "mortality from selectivity. Give more ages, a survey, or known selectivities, as in "
+                "Two ages are too few. With no effort and no survey, the fall in numbers from one age to the next "
+                "could be due to mortality or to selectivity. Give more ages, a survey, or known selectivities, as in "
                 "selectivity=[1, 1] (--selectivity 1,1)."
             )
 
@@ -214,8 +214,9 @@ class StateSpaceDesign(Design):
         if chosen and data.surveys and all(survey.measures for survey in data.surveys.values()):
             yield Finding(
                 "no_survey_ages",
-                "No survey has ages, so little but its prior shapes the free selectivity of old fish. F is lower under "
-                "a dome than under a flat top. A report compares them, as does fit.sensitivity() in Python.",
+                "No survey has ages, so the selectivity of old fish rests mostly on its prior. That matters because F "
+                "is lower under a dome-shaped curve than under a flat-topped one. To compare the curves, use "
+                "fit.sensitivity() (safr report).",
             )
         if self._has_only_catch() and not self.options.total_only:
             yield _note_on_catch_alone(chosen)
@@ -225,16 +226,19 @@ class StateSpaceDesign(Design):
         surveyed = survey.index.dropna(how="all").index
         modelled = records.year_numbers(self.data, self.years)
         if surveyed.isin(modelled).sum() < 2:
-            text = f"Survey {name} has only one year, which sets its catchability and says nothing of the stock."
+            text = (
+                f"Survey {name} has only one year, so it says nothing about the stock. That year is needed to "
+                "estimate the survey's catchability."
+            )
             yield Finding("survey_of_one_year", text, survey=name)
 
         years = list(surveyed.difference(pd.Index(modelled)))
         ages = records.unused_ages(survey, self.data)
         left_out = []
         if years:
-            left_out.append(f"year {checks.listed(years)}")
+            left_out.append(checks.listed_after("year", years))
         if ages:
-            left_out.append(f"age {checks.listed(ages)}")
+            left_out.append(checks.listed_after("age", ages))
         if left_out:
             text = f"Survey {name} was used without {' or '.join(left_out)}."
             yield Finding("survey_partly_used", text, survey=name, years=years, ages=ages)
@@ -243,13 +247,14 @@ class StateSpaceDesign(Design):
 def _note_on_catch_alone(chosen: bool) -> Finding:
     """``chosen`` says whether safr chose the curve, or the user did."""
     if chosen:
-        assumed = "Selectivity was taken to be flat-topped. That is an assumption"
+        assumed = "Selectivity was assumed to be flat-topped"
     else:
-        assumed = "The curve's shape at old ages is an assumption"
+        assumed = "The selectivity curve's shape at old ages is an assumption"
     text = (
-        f"{assumed}: the catch alone cannot show a dome, and under one the true F is lower in every year. With no "
-        "effort and no survey the last years are weakly known too, since less fishing looks like a smaller "
-        "stock. After a sharp change in the catch, F can be far outside its interval. A survey would help."
+        f"{assumed}, because the catch alone cannot show a dome. If the true curve is dome-shaped, F is lower in "
+        "every year. With no effort and no survey the last years are also poorly known, since less fishing looks the "
+        "same as a smaller stock. After a sharp change in the catch, the true F can be far outside its interval. A "
+        "survey would help."
     )
     return Finding("catch_alone", text, chosen=chosen)
 
@@ -282,7 +287,7 @@ def _refuse_if_too_large(years: int, ages: int, fleets: int, surveys: int) -> No
     """Refuse a model that would not fit in memory, before any of it is built."""
     if surveys > _MOST_SURVEYS:
         raise DataError(
-            f"There are {surveys} surveys, and a fit takes at most {_MOST_SURVEYS}. Join some, or drop some."
+            f"There are {surveys} surveys, and a fit takes at most {_MOST_SURVEYS}. Combine some, or drop some."
         )
     needed = _bytes_needed(years, ages, fleets, surveys)
     if needed > _MOST_BYTES:
@@ -290,8 +295,8 @@ def _refuse_if_too_large(years: int, ages: int, fleets: int, surveys: int) -> No
         gigabytes = np.ceil(needed / 1e8) / 10
         raise DataError(
             f"A robust fit of {years:,} years and {ages} ages, with {fleets + surveys} series of catch and survey "
-            f"data, needs about {gigabytes:.1f} GB. The limit is {_MOST_BYTES / 1e9} GB. Pool old ages, drop early "
-            "years, or join fleets."
+            f"data, needs about {gigabytes:.1f} GB. The limit is {_MOST_BYTES / 1e9} GB. Pool old ages, drop "
+            "early years, or combine fleets."
         )
 
 

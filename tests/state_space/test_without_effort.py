@@ -46,7 +46,7 @@ def test_exact_surveys_of_every_kind_give_the_true_stock(fishery):
     np.testing.assert_allclose(rates["M"], 0.25 * SHAPE.loc[2:4].mean())
     np.testing.assert_allclose(found.numbers().estimates["estimate"], fishery.numbers.loc[:20].stack(), rtol=0.04)
     assert found.survey_residuals["winter"].loc[21].notna().any()
-    assert "winter was used without year 0, 30." in " ".join(found.notes)
+    assert "winter was used without years 0, 30." in " ".join(found.notes)
     assert safr.plot.residuals(found, survey="recruits").has_data()
     with pytest.raises(safr.DataError, match="no survey 'spring'"):
         safr.plot.residuals(found, survey="spring")
