@@ -11,7 +11,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
-from book._tools import downloads, execution, options, redirects, search
+from book._tools import api, downloads, execution, options, redirects, search
 
 # Each pattern steps over markup, and captures the numbers to protect.
 _MARKUP = r"<(script|style)\b.*?</\1>|<[^>]*>|&#?\w+;"
@@ -78,10 +78,12 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.add_search_language(search.EnglishWithOptions)
     app.add_directive("options", options.Options)
     app.connect("config-inited", _link_to_repository)
+    app.connect("config-inited", api.hide_private_paths)
     for step in execution.run_chapters_quickly, _write_vega, downloads.write_wheel, redirects.write_redirects:
         app.connect("builder-inited", step)
     app.connect("source-read", downloads.withhold_solutions)
     app.connect("html-page-context", _finish_page)
+    app.connect("html-page-context", api.forward_old_links)
     # After the theme has made its sidebar and its menu.
     app.connect("html-page-context", _open_first_parts, priority=600)
     app.connect("html-page-context", downloads.offer_downloads, priority=600)

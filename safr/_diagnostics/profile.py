@@ -30,18 +30,21 @@ _POINTS_BETWEEN = 5
 
 
 class Profile(Result):
-    """A profile likelihood. ``estimates`` has the interval in which −log L rises by less than 1.92.
+    """The profile likelihood of one parameter, which :meth:`safr.Fit.profile` returns.
 
-    That is half of the 95% point of χ² with one degree of freedom. Unlike a Wald interval, this one follows the shape
-    of the likelihood, so it need not be symmetric.
+    The 95% confidence interval in ``estimates`` holds the values at which −log L is less than 1.92 above its minimum.
+    The number 1.92 is half of the 95% point of χ² with one degree of freedom. Unlike a Wald interval, this interval
+    follows the shape of the likelihood, so it need not be symmetric.
 
     Attributes
     ----------
     curve
-        One row for each value of the parameter: ``nll``, its rise ``delta`` above the best fit (with any
-        prior), the other estimates there, and whether the search ``converged``.
+        A table with a row for each value of the parameter. The column ``nll`` is −log L, and ``delta`` is its rise
+        above the best fit, counting any prior. The other columns give the estimates of the other parameters at that
+        value, and whether the search ``converged``.
     expected
-        The same rows, with the fitted count in each age group from the youngest, added over years.
+        The fitted count in each age group, summed over the years. It has the same rows as ``curve``, and a column for
+        each age group from the youngest.
     label
         The parameter's name and unit.
 

@@ -37,25 +37,25 @@ class Peel(NamedTuple):
 
 
 class Retrospective(Yearly):
-    """Fits that end in successive years. ``estimates`` has each fit's rates in its own last year.
+    """A series of fits that end in successive years, which :meth:`safr.Fit.retrospective` returns.
 
-    If a model suits the data, its estimate for a year changes little, and in no one direction, as later years are
-    added (Mohn 1999).
+    ``estimates`` has the mortality rates that each fit gives for its own last year. If a model suits the data, its
+    estimate for a year changes little as later years are added, and does not keep moving in one direction (Mohn 1999).
 
     Attributes
     ----------
     mortality
-        Every fit's rates by year: one column for each last year.
+        The mortality rates in each year. There is a column for each fit, labelled by that fit's last year.
     rho
-        Mohn's ρ for each rate: the mean relative difference between a shortened fit's last year and the
-        full fit's value for that year. It is NaN where the full fit's rate is zero.
+        Mohn's ρ for each rate. It compares a shortened fit's estimate for its last year with the full fit's estimate
+        for the same year, and is the mean of the relative differences. It is NaN if the full fit's rate is zero.
     ssb_rho
-        The same for spawning biomass. It is NaN where the fit gives none.
+        Mohn's ρ for the spawning biomass. It is NaN if the fit does not estimate the spawning biomass.
     recruitment_rho
-        The same for recruits.
+        Mohn's ρ for recruitment. It is NaN if the fit does not estimate recruitment.
     stock
-        Every fit's ``"SSB"`` and ``"recruits"`` by year, laid out like ``mortality``. They are NaN where a fit gives
-        none.
+        The spawning biomass (``"SSB"``) and the ``"recruits"`` in each year, with a column for each fit. They are NaN
+        where a fit does not estimate them.
     full_fit
         The full fit's estimates with their 95% intervals, for each row of ``mortality`` and of ``stock``.
 

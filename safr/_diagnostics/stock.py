@@ -19,15 +19,21 @@ from safr._types import Bools, Floats
 
 
 class Stock(Yearly):
-    """Estimates of abundance, with intervals on the log scale. A size that the data cannot give is NaN.
+    """Estimates of the size of the stock.
+
+    :meth:`safr.Fit.numbers`, :meth:`safr.Fit.recruitment`, :meth:`safr.Fit.biomass` and
+    :meth:`safr.Fit.spawning_biomass` each return one. The confidence intervals are symmetric on the log scale. A size
+    that the data cannot determine is NaN.
 
     Attributes
     ----------
     is_index
-        True when the catch is not known in numbers, so that only relative sizes mean anything.
+        True if the catch is not known in numbers. The estimates are then an index, which shows only the relative size
+        of the stock.
     seen
-        For each row, in how many years its cohort was sampled. Once or twice makes a weak estimate.
-        For biomass it is the average over the year's cohorts, weighted by their biomass.
+        For each row, the number of years in which its cohort was sampled. The estimate for a cohort that was sampled
+        only once or twice is unreliable. For a biomass, this is the mean over that year's cohorts, weighted by their
+        biomass.
 
     Examples
     --------

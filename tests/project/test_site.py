@@ -1,5 +1,6 @@
 """The built site, in a real browser."""
 
+import inspect
 import os
 import re
 from urllib.parse import unquote, urldefrag
@@ -10,12 +11,14 @@ import yaml
 from bs4 import BeautifulSoup
 from playwright.sync_api import expect
 
+import safr
 from book._tools.browser import browsing, find_chromium
 from book._tools.downloads import WHEEL
 from book._tools.pdf import PAGES, ROOT, SITE
 from book._tools.redirects import MOVED
 
 MANUAL = [name for name in PAGES if name.startswith(("book/using/", "book/reference/", "book/api/"))]
+PRIVATE_PATH = re.compile(r"\bsafr(?:\.\w+)*\._[a-z][\w.]*")
 # Each gives what is at fault on the open page.
 WIDE_EQUATIONS = """() => [...document.querySelectorAll("article div.math")].filter(block => {
     const room = block.getBoundingClientRect(), maths = block.querySelector("mjx-math").getBoundingClientRect();
@@ -363,3 +366,40 @@ def test_an_old_address_leads_to_the_new_page(site, visit, old, new):
     page, mark, section = new.partition("#")
     expect(visit(f"{old}.html")).to_have_url(f"{site[1]}{page}.html{mark}{section}")
     expect(visit(f"{old}.html#summary")).to_have_url(f"{site[1]}{page}.html#summary")
+
+
+def test_no_page_notebook_or_index_shows_a_private_path(site):
+    files = [*SITE.glob("book/**/*.html"), *SITE.glob("_sources/**/*.ipynb"), *SITE.glob("*index.*")]
+    assert SITE / "searchindex.js" in files
+    for file in files:
+        source = file.read_text(encoding="utf-8")
+        # Highlighting splits a path among tags, and an anchor is inside a tag, so both forms are searched.
+        without_tags = re.sub(r"<[^>]*>", "", source)
+        assert not PRIVATE_PATH.findall(source + without_tags), file
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if name.startswith("book/api/")])
+def test_every_name_that_the_api_cites_is_a_link(visit, name):
+    assert visit(f"{name}.html").locator("article code.xref.py:not(a code)").all_inner_texts() == []
+
+
+def test_the_index_by_task_links_to_every_public_function(visit):
+    links = visit("book/api/index.html").eval_on_selector_all("table.tasks a", "all => all.map(link => link.hash)")
+    for module in safr, safr.datasets, safr.likelihood, safr.paper, safr.plot, safr.weibull:
+        functions = [name for name in module.__all__ if inspect.isfunction(getattr(module, name))]
+        assert [name for name in functions if f"#{module.__name__}.{name}" not in links] == []
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("safr.fit", "fitting.html#safr.fit"),
+        ("safr.CatchAtAge.pool", "data.html#safr.CatchAtAge.pool"),
+        ("module-safr.weibull", "one_sample.html#module-safr.weibull"),
+        ("safr._one_sample.tags.TagFit.prior", "one_sample.html#TagFit.prior"),
+    ],
+)
+def test_an_old_link_to_the_api_reaches_its_entry(site, visit, old, new):
+    page = visit(f"book/using/api.html#{old}")
+    expect(page).to_have_url(f"{site[1]}book/api/{new}")
+    expect(page.locator(":target")).to_be_in_viewport()
