@@ -6,7 +6,8 @@ from typing import Any
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
-from sphinx.domains.python import PyObject, PythonDomain
+from sphinx.directives import ObjectDescription
+from sphinx.domains.python import PythonDomain
 
 _INDEX = "book/api/index"
 
@@ -18,7 +19,7 @@ _FORWARD = """{{
 }}"""
 
 
-class _PublicEntry(PyObject):
+class _PublicEntry(ObjectDescription[tuple[str, str]]):
     """An entry that is listed under its public name, or under its bare name if it has no public one."""
 
     def run(self) -> list[nodes.Node]:
