@@ -14,8 +14,11 @@ Search._parseQuery = (query) => {
     required.add(option);
     highlighted.add(option);
   }
-  // Sphinx would let the M of "--fix M" stand in for the option.
-  if (query.match(OPTION)) required.forEach((word) => word.length < 3 && required.delete(word));
+  if (query.match(OPTION)) {
+    // Sphinx would let the M of "--fix M" stand in for the option, and would list every Python name with an m in it.
+    required.forEach((word) => word.length < 3 && required.delete(word));
+    objects.clear();
+  }
   return [query, required, excluded, highlighted, objects];
 };
 

@@ -18,6 +18,7 @@ _PLAIN = [
     (_END, ""),
     (r"(?s)```\{admonition\} ([^\n]*)\n(?::class: \w+\n)?(.*?)```", r"**\1**\n\2"),
     (r"(?s)```\{table\} ([^\n]*)\n(.*?)```", r"*\1*\n\n\2"),
+    (r"```\{code-block\} (\w+)\n:caption: ([^\n]*)\n+", r"*\2*\n\n```\1\n"),
     (r"(?s)```\{eval-rst\}.*?```", "*The entries for this section are on the book's site.*"),
     (r"\{(?:func|class|exc)\}`~([^`]*)`", r"`\1`"),
     (r"\{(?:doc|ref)\}`([^`]*?)\s*<[^`]*>`", r"*\1*"),

@@ -162,6 +162,11 @@ def test_a_download_has_the_words_of_a_link_to_the_glossary():
     assert converted(cells) == ["A plus group is censored, and a < `b`."]
 
 
+def test_a_download_shows_a_captioned_file_as_plain_markdown():
+    cells = [nbformat.v4.new_markdown_cell("```{code-block} text\n:caption: ages.csv\n\nyear,age\n```")]
+    assert converted(cells) == ["*ages.csv*\n\n```text\nyear,age\n```"]
+
+
 def test_a_students_notebook_loses_the_text_code_and_numbers_of_solutions_and_nothing_else():
     def exercise(question):
         return (

@@ -248,7 +248,7 @@ def test_search_for_an_option_finds_just_the_pages_that_have_it(visit, query):
 
 def test_an_excerpt_is_from_the_text_and_not_the_list_of_contents(visit):
     hits = search(visit, "hazard")
-    expect(hits.filter(has_text="Constant hazard").locator(".context").first).to_contain_text("The authors begin")
+    expect(hits.locator("a[href='book/paper/hazard.html'] + .context")).to_contain_text("The authors begin")
     expect(hits.first.locator(".context")).to_contain_text("The hazard is the rate of death")
 
 
@@ -332,6 +332,9 @@ def test_an_explorer_answers_the_keyboard(visit, name, sliders, words):
 def test_an_executed_chapter_offers_plain_notebooks_and_first_the_one_without_solutions(site, name):
     source = (ROOT / f"{name}.md").read_text(encoding="utf-8")
     offered = re.findall(r'_sources/([^"]*)"', (SITE / f"{name}.html").read_text(encoding="utf-8"))
+    if "needs_repository: true" in source:
+        assert offered == []
+        return
     assert offered == [f"{name}.ipynb"] + [f"{name}_solutions.ipynb"] * ("{solution-start}" in source)
     for path, solutions in zip(offered, [0, source.count("{solution-start}")], strict=False):
         notebook = nbformat.read(SITE / "_sources" / path, 4)
