@@ -58,7 +58,8 @@ RAW_OUTPUT = r"""() => {
 }"""
 SET_UP_CELLS = r"""() => [...document.querySelectorAll("article .cell_input")].filter(input => {
     const hasOutput = input.closest(".cell").querySelector(".cell_output");
-    const onlyPrepares = /^(import|from) /m.test(input.innerText) && !hasOutput;
+    const showsADefinition = /^(class|def) /m.test(input.innerText) && !input.closest("details.hide");
+    const onlyPrepares = /^(import|from) /m.test(input.innerText) && !hasOutput && !showsADefinition;
     return onlyPrepares || /filterwarnings|simplefilter|rcParams|set_option/.test(input.innerText);
 }).map(input => input.innerText.trim())"""
 # A table may be wider than the page only if it scrolls in its own box, says so, and keeps its row labels in view.
