@@ -79,6 +79,8 @@ def main() -> None:
         # The network can fall idle before the browser has run MathJax's script.
         page.wait_for_function("window.MathJax?.startup?.promise !== undefined", timeout=120_000)
         page.evaluate("MathJax.startup.promise")
+        # Printing does not wait for MathJax's fonts, and would set the maths in a plain one.
+        page.evaluate("Promise.allSettled([...document.fonts].map(font => font.load()))")
         page.pdf(
             path=SITE.parent / "safr.pdf",
             format="A4",
