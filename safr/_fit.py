@@ -462,9 +462,10 @@ class Fit(LikelihoodFit):
         return self._table(self._inference.residuals)
 
     def mortality(self, *, ages: tuple[float, float] | None = None) -> Result:
-        """F, M and Z = F + M in each year, indexed by rate and year, with intervals by the delta method.
+        """F, M and Z = F + M in each year, indexed by rate and year, with 95% confidence intervals.
 
-        A fit with ``total_only=True`` has only Z.
+        The standard errors are derived from those of the parameters by a linear approximation, the delta method. A fit
+        with ``total_only=True`` has only Z.
 
         Parameters
         ----------
@@ -740,12 +741,13 @@ def fit(
     data
         The table of catch at age, with any effort, catch, fleets and surveys. The fit keeps its own copy.
     selectivity
-        The form of the selectivity curve. ``"logistic"`` is 1/(1 + exp(alpha − beta·(age + 1))). ``"dome"`` joins two
-        half bell curves, of widths ``left`` and ``right``, at a ``peak``. ``"plateau:4"`` estimates a value (s1, s2, …)
-        for each age below 4, and fixes the selectivity at 1 from age 4 on. ``"free"`` estimates a value for every age
-        group. You can also give the known value at each age, or a subclass of :class:`Curve`. The default, ``"auto"``,
-        chooses the best of the logistic, the dome and the plateaus. In a robust fit, ``"auto"`` uses ``"free"`` if
-        there are surveys, and does not try the dome if there are neither surveys nor effort.
+        The form of the selectivity curve. ``"logistic"`` is 1/(1 + exp(alpha − beta·(age + 1))). ``"dome"`` is a bell
+        curve that is highest at the age ``peak``, with the width ``left`` below that age and ``right`` above it.
+        ``"plateau:4"`` estimates a value (s1, s2, …) for each age below 4, and fixes the selectivity at 1 from age 4
+        on. ``"free"`` estimates a value for every age group. You can also give the known value at each age, or a
+        subclass of :class:`Curve`. The default, ``"auto"``, chooses the best of the logistic, the dome and the
+        plateaus. In a robust fit, ``"auto"`` uses ``"free"`` if there are surveys, and does not try the dome if there
+        are neither surveys nor effort.
     fixed
         The parameters to hold at given values, by their names in ``estimates``, as in ``{"M": 0.2}``. M may also be a
         Series by age, a DataFrame of years × ages, or the name of a file that holds either.

@@ -89,7 +89,7 @@ def _add_check_options(command: argparse.ArgumentParser) -> None:
 
 
 def _add_fit_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--json", action="store_true", help="print strict JSON, with any notes on standard error")
+    command.add_argument("--json", action="store_true", help="print JSON, and send any notes to standard error")
     _add_fitting_options(command)
 
 
@@ -128,7 +128,7 @@ def _add_curve_options(command: argparse.ArgumentParser) -> None:
         type=float,
         help="the number of fish aged each year, if the counts are a raised catch or proportions",
     )
-    add("--json", action="store_true", help="print strict JSON, with any notes on the file on standard error")
+    add("--json", action="store_true", help="print JSON, and send notes about the file to standard error")
     add("--plot", "-o", metavar="PICTURE", help="draw the curves in a .png, .svg or .pdf file")
     add("--strict", action="store_true", help="exit with status 1 on a warning, or if a year or group gives no curve")
     _add_reading_options(command)
@@ -143,7 +143,7 @@ def _add_tag_options(command: argparse.ArgumentParser) -> None:
         help="the tag returns, with a row for each release under a header such as: released, tags, 1960, 1961, 1962",
     )
     _add_reporting_option(command, required=True)
-    add("--json", action="store_true", help="print strict JSON, with any notes on the file on standard error")
+    add("--json", action="store_true", help="print JSON, and send notes about the file to standard error")
     add("--strict", action="store_true", help="exit with status 1 on a flag or a warning")
     _add_file_options(command)
     _add_accept_option(command)
@@ -169,7 +169,7 @@ def _add_fitting_options(command: argparse.ArgumentParser) -> None:
 
 
 def _add_accept_option(command: argparse.ArgumentParser) -> None:
-    known = "let --strict pass this flag, or any warning that contains this phrase of two or more words; may repeat"
+    known = "a flag's name, or two or more words in a row from a warning, for --strict to ignore; may repeat"
     command.add_argument("--accept", metavar="FLAG", type=_accepted, action="append", default=[], help=known)
 
 
@@ -221,8 +221,8 @@ def _add_data_options(command: argparse.ArgumentParser) -> None:
     """The reading options, and all that may go with the ages."""
     _add_reading_options(command)
     add = command.add_argument_group("data").add_argument
-    add("--effort", metavar="FILE", help="effort by year, if it is not in FILE")
-    add("--catch", metavar="FILE", help="total catch by year, if it is not in FILE")
+    add("--effort", metavar="FILE", help="effort by year, if it is not in the file of ages")
+    add("--catch", metavar="FILE", help="total catch by year, if it is not in the file of ages")
     add(
         "--weight-at-age",
         metavar="FILE",
@@ -232,7 +232,7 @@ def _add_data_options(command: argparse.ArgumentParser) -> None:
     add(
         "--raised",
         action="store_true",
-        help="FILE holds the whole catch in numbers, not a sample; a blank cell is then a missing value, not zero",
+        help="the table is the whole catch in numbers, not a sample; a blank cell is then a missing value, not zero",
     )
     add(
         "--aged",

@@ -288,8 +288,8 @@ class CatchAtAge:
     def cohorts(self) -> pd.DataFrame:
         """The number of the cohort that each cell belongs to, which is the same along each diagonal.
 
-        The cell in row i and column j is in cohort k = i − j + ages. So k runs from 1 at the top right to
-        years + ages − 1 at the bottom left.
+        Counting from 1, the cell in row i and column j is in cohort c = i − j + A, where A is the number of ages. So
+        the cohorts are numbered from the top right corner to the bottom left.
 
         Examples
         --------
@@ -307,7 +307,8 @@ class CatchAtAge:
 
         The cohort likelihood compares the numbers caught in different years, but the size of a year's sample seldom
         follows its catch. So each year's sample is raised to that year's catch, and the whole table is then scaled down
-        to the number of fish aged. Where an age–length key was used, that number is the effective sample size.
+        to the number of fish aged. Where an age–length key was used, the effective sample size takes the place of that
+        number.
 
         With several fleets, each fleet is weighted by its own catch and keeps its own total number of fish. The fleets
         are then added together.
@@ -324,8 +325,8 @@ class CatchAtAge:
     def truncate(self, *, years: Span = (None, None), ages: Span = (None, None)) -> "CatchAtAge":
         """A new table that keeps only the years and ages between two limits.
 
-        The total catch is not reduced when ages are dropped, as in the manuscript. This does little harm if you drop a
-        few old fish. If you drop common ages, safr warns you to give the catch of the ages that you keep. In a
+        Like the manuscript, safr does not reduce the total catch when ages are dropped. This does little harm if you
+        drop a few old fish. If you drop common ages, safr warns you to give the catch of the ages that you keep. In a
         ``raised`` table the catch is always the sum over the ages that are kept.
 
         Parameters
@@ -377,9 +378,9 @@ class CatchAtAge:
         """A new table in which the fish of one age and older are pooled into a plus group.
 
         Pooling keeps the old fish where they are too few, or too hard to age, to be fitted one age at a time. The
-        plus group's count is the sum over its ages, and is missing in a year where any of them is. Its weights are
-        means over those ages, weighted by the counts. Its maturity is weighted by the stock weights too, if there
-        are any.
+        plus group's count is the sum over its ages, and is missing in a year where any of them is. Its mean weight is
+        the average over those ages, in which each age counts in proportion to its number of fish. Its maturity is
+        averaged in the same way, or in proportion to each age's biomass if the table has stock weights.
 
         Parameters
         ----------

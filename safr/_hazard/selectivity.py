@@ -72,14 +72,14 @@ class Curve:
 
         The log must be finite at every age, and the first age may be 0.
 
-        safr tries many vectors of parameters at once. Ordinary NumPy arithmetic between the parameters and
-        ``self.ages`` handles that, and gives the result its shape, (vectors, ages).
+        safr tries many sets of values at once, so each parameter arrives as a column with a row for each set. The
+        result must have the shape (sets, ages), which ordinary NumPy arithmetic with ``self.ages`` gives it.
 
         Parameters
         ----------
         *values
             One argument for each of ``parameters``, in the same order and in the parameter's own units. Each is
-            a column of shape (vectors, 1).
+            a column of shape (sets, 1).
 
         Examples
         --------

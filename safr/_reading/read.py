@@ -135,7 +135,7 @@ def read(
         The width of the length classes in the age–length key. Each class starts at a multiple of this width. By default
         the width is chosen from the data.
     key
-        Whether to apply a forward age–length key to each year and fleet. By default a key is applied if the proportion
+        Whether to apply an age–length key to each year and fleet. By default a key is applied if the proportion
         of fish that were aged depends on length, or if ``lengths`` or ``length_class`` is given.
 
     Returns

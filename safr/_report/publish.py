@@ -68,8 +68,8 @@ def report(
         The heading of the page.
     units
         The names of the data's units, such as ``{"numbers": "thousands", "weight": "kg"}``. ``numbers`` is the unit in
-        which the catch counts fish, and ``weight`` is that of the weights at age. Biomass is in their product. They
-        label the page and are saved with the results, and they change no value.
+        which the catch counts fish, and ``weight`` is that of the weights at age. The unit of biomass is the product of
+        the two. These names label the page and are saved with the results, and they change no value.
 
     Examples
     --------

@@ -20,9 +20,10 @@ _NO_NOISE = 0.004
 class Noise(Result):
     """The process and observation errors that a robust fit estimated, which it keeps as :attr:`safr.Fit.noise`.
 
-    ``estimates`` has a row for each source of error, estimated by restricted maximum likelihood (REML). Each value is a
-    standard deviation on the log scale, with two exceptions. ``clustering`` is a multiple of the sampling variance, and
-    ``M_wander`` is in the units of M.
+    ``estimates`` has a row for each source of error, estimated by restricted maximum likelihood (REML). Most values are
+    standard deviations on the log scale. But ``clustering`` is a multiple of the sampling variance, ``M_wander`` is in
+    the units of M, shifts in selectivity are in logits, and ``misreading`` is 1 when ages are read with a coefficient
+    of variation of 10%.
 
     Attributes
     ----------

@@ -78,7 +78,7 @@ class Fishery:
         Parameters
         ----------
         size
-            The number of fish aged a year.
+            The number of fish aged each year.
         strategy
             How to draw the sample. ``"fixed"`` draws ``size`` fish from each year's catch, as real sampling programmes
             do. ``"weighted"`` draws the same sample and then weights it by the catch, as :func:`fit` does by default.
@@ -228,11 +228,11 @@ def simulate(
     beta
         The steepness of that logistic, per year of age.
     effort
-        The fishing effort. Give a number, a tuple ``(low, high)`` to draw each year's value from, or a list by year
-        whose first value also holds before the table begins.
+        The fishing effort. Give a number, a tuple ``(low, high)`` to draw each year's value from, or a list by year.
+        The list's first value is also used for the years before the table begins.
     recruitment
         The fish that enter age 0. Give a number, a tuple ``(low, high)`` to draw each year's value from, or a list by
-        year whose first value also holds before the table begins.
+        year. The list's first value is also used for the years before the table begins.
     selectivity
         The selectivity at each age. Give it to replace the logistic curve.
     F
@@ -245,11 +245,11 @@ def simulate(
         The age from which the table pools fish in a plus group. Without it, fish older than the table are left out of
         the samples and the catch.
     effort_sd
-        The standard deviation of further yearly noise in log effort.
+        The standard deviation of yearly noise that is added to the log of ``effort``.
     effort_correlation
         The correlation of the noise in effort from one year to the next.
     recruitment_sd
-        The standard deviation of further yearly noise in log recruitment.
+        The standard deviation of yearly noise that is added to the log of ``recruitment``.
     recruitment_correlation
         The correlation of the noise in recruitment from one year to the next.
     sigma
@@ -383,7 +383,7 @@ def scenarios() -> dict[str, dict[str, Any]]:
 
     In every scenario, M is drawn from 0.15 to 0.5 and the mean F from 0.2 to 0.6. Effort and recruitment are
     autocorrelated, and the midpoint of the logistic selectivity is drawn from 1.5 to 3.5 years. The book's studies use
-    these settings with 25 years, 12 ages and 800 fish aged a year.
+    these settings with 25 years, 12 ages and 800 fish aged each year.
 
     Examples
     --------

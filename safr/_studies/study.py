@@ -256,7 +256,7 @@ def run_study(
     cohorts
         The numbers of cohorts to try. A table has cohorts − ages + 1 years.
     sizes
-        The numbers of fish aged a year to try.
+        The sample sizes to try, as numbers of fish aged each year.
     populations
         The number of populations to simulate for each combination of ``ages``, ``cohorts`` and ``sizes``. Every
         sampling strategy is applied to the same populations.
@@ -283,9 +283,9 @@ def run_study(
     -------
     DataFrame
         A row for every fit, including any that failed. Each parameter, and the mean F, has five columns with names like
-        ``true_M``, ``M``, ``M_se``, ``M_lower`` and ``M_upper``. Each flag also has a column. ``true_nll`` is −log L
-        when the probabilities are the true proportions of the catch within each cohort, and ``true_nll_by_year`` uses
-        the true proportions within each year. If no age is near full selection, F and Z and their true values refer to
+        ``true_M``, ``M``, ``M_se``, ``M_lower`` and ``M_upper``. Each flag also has a column. ``true_nll`` is −log L of
+        the cohort likelihood, computed with the true probabilities in place of the fitted ones. ``true_nll_by_year`` is
+        the same for the yearly multinomial. If no age is near full selection, F and Z and their true values refer to
         the age in the column ``quoted_age``.
 
     Examples

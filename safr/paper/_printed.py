@@ -28,9 +28,9 @@ def printed(table: str) -> pd.DataFrame:
     Parameters
     ----------
     table
-        ``"table3"``, ``"tables4_5"``, ``"table6"`` or ``"figures"`` for the manuscript; ``"journal_estimates"`` or
-        ``"journal_models"`` for the journal article; ``"slides"``; or ``"archived_run"`` for the author's archived
-        simulations.
+        The name of the table. The manuscript's are ``"table3"``, ``"tables4_5"``, ``"table6"`` and ``"figures"``. The
+        journal article's are ``"journal_estimates"`` and ``"journal_models"``. ``"slides"`` has the values in the
+        slides, and ``"archived_run"`` has the author's archived simulations.
 
     Examples
     --------
@@ -49,8 +49,8 @@ def printed(table: str) -> pd.DataFrame:
 def printed_point(analysis: str) -> dict[str, float]:
     """The published estimates, as a dictionary that you can pass to ``safr.fit(selectivity="free", fixed=…)``.
 
-    The selectivity s1 is given as 0.0015. It is printed to one figure, as 0.002, and the next figure can be recovered
-    from the manuscript's Table 3.
+    The selectivity s1 is given as 0.0015. The manuscript rounds it to 0.002, but the next digit can be recovered from
+    its Table 3.
 
     Parameters
     ----------

@@ -129,7 +129,7 @@ class PaperFit(Result):
 
 
 def hessian_errors(data: CatchAtAge, point: Mapping[str, float], *, weighted: bool = True) -> PaperFit:
-    """Standard errors at given parameter values, computed as those in the manuscript appear to have been.
+    """Standard errors at given parameter values, by the method that the manuscript appears to have used.
 
     The Hessian of −log L is inverted with the selectivity s1 held fixed. Each standard error is the square root of the
     absolute value of a diagonal element. These errors match the published ones, but they are not a valid measure of

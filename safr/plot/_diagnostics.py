@@ -282,7 +282,7 @@ def dispersion(fit: Fit, *, ax: Axes | None = None) -> Axes:
 def profile(result: Profile, *, ax: Axes | None = None) -> Axes:
     """A profile likelihood, with its 95% interval shaded.
 
-    The interval holds the values at which −log L is within 1.92 of its minimum, the height of the dashed line.
+    The interval holds the values at which −log L is within 1.92 of its minimum. A dashed line marks that limit.
 
     Parameters
     ----------

@@ -205,7 +205,7 @@ def explore_interval() -> Explorer:
     """An interactive figure of the 95% confidence interval for M that a fishery's data would give.
 
     The sliders set how much effort varies, the number of years, and the size of the process error. The stock has M =
-    0.3, a mean F of 0.4, 12 ages and 800 fish aged a year. The interval is computed from the expected information of
+    0.3, a mean F of 0.4, 12 ages and 800 fish aged each year. The interval is computed from the Fisher information of
     the cohort likelihood, with year effects whose standard deviation is known. It is cut off at 0 and at Z.
 
     Examples

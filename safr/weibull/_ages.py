@@ -42,7 +42,7 @@ def ages_from_lengths(
     Parameters
     ----------
     lengths
-        The length of each fish, or of each row that ``weights`` counts.
+        The length of each fish. If you give ``weights``, one length may stand for several fish.
     linf
         The asymptotic length L∞, in the unit of the lengths. A fish at or past it is given no age.
     k
@@ -50,7 +50,7 @@ def ages_from_lengths(
     t0
         The age at which the growth curve has a length of zero.
     weights
-        How many fish each row stands for. By default each row is one fish.
+        How many fish each length stands for. By default each is one fish.
 
     Examples
     --------
@@ -84,12 +84,12 @@ def ages_from_key(lengths: ArrayLike, key: pd.DataFrame, *, weights: ArrayLike |
     Parameters
     ----------
     lengths
-        The length of each fish, or of each row that ``weights`` counts.
+        The length of each fish. If you give ``weights``, one length may stand for several fish.
     key
         Counts or proportions, with the lower edges of the length classes down the rows and ages across. The last
         class is as wide as the one before it.
     weights
-        How many fish each row stands for. By default each row is one fish.
+        How many fish each length stands for. By default each is one fish.
 
     Examples
     --------

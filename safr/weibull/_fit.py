@@ -121,7 +121,7 @@ class WeibullFit(Result):
         return likelihood_ratio(constant_nll, free_nll, 1)
 
     def cohorts(self) -> Cohorts:
-        """Each cohort's mortality relative to this baseline, over the ages at which it could be seen.
+        """Each cohort's mortality as a multiple k* of this fit's, over the ages at which the cohort could be seen.
 
         A cohort's survival is taken to be exp(−k*·Z·t^alpha), and its k* is estimated by maximum likelihood. The fit
         must have been given ``years``.
@@ -208,16 +208,16 @@ def fit(
     Parameters
     ----------
     ages
-        The age in years of each fish, or of each row that ``weights`` counts.
+        The age in years of each fish. If you give ``weights``, one age may stand for several fish.
     interval
         The ages ``(younger, older)`` over which the sample represents the stock. Fish outside it are not used.
     weights
-        How many fish each row stands for. By default each row is one fish.
+        How many fish each age stands for. By default each is one fish.
     width
         The width in years of the age groups, if the ages are their lower edges. By default the ages are exact.
     years
-        The year in which each fish was caught. The likelihood is then conditional on each cohort's size and
-        on the ages at which it could be seen, so that uneven recruitment does not disturb it.
+        The year in which each fish was caught. The fit then compares ages only within a cohort, over the ages at which
+        that cohort could be seen, so that uneven recruitment does not disturb it.
     method
         ``"likelihood"`` maximises the likelihood. ``"least-squares"`` fits the curve to the empirical survival by least
         squares.
@@ -252,11 +252,11 @@ def empirical_survival(
     Parameters
     ----------
     ages
-        The age in years of each fish, or of each row that ``weights`` counts.
+        The age in years of each fish. If you give ``weights``, one age may stand for several fish.
     interval
         The ages ``(younger, older)`` over which the sample represents the stock. Fish outside it are not used.
     weights
-        How many fish each row stands for. By default each row is one fish.
+        How many fish each age stands for. By default each is one fish.
     width
         The width in years of the age groups, if the ages are their lower edges. By default the ages are exact.
 
@@ -273,16 +273,17 @@ def empirical_survival(
 def scan_intervals(ages: ArrayLike, *, weights: ArrayLike | None = None, width: float | None = None) -> pd.DataFrame:
     """Fit the survival curve from each of several starting ages, to help you choose the interval for :func:`fit`.
 
-    The latest start is three age groups past the commonest. Every interval ends with the last group that holds at least
-    5 fish, and exact ages are grouped by year for this purpose. Choose the first start after which Z and alpha stop
-    changing and ``p_fit`` is not small. ``p_fit`` is the p-value of Pearson's χ² test of the fit to the groups.
+    The oldest starting age that is tried is three age groups past the commonest age. Every interval ends with the last
+    group that holds at least 5 fish, and exact ages are grouped by year for this purpose. Choose the first start after
+    which Z and alpha stop changing and ``p_fit`` is not small. ``p_fit`` is the p-value of Pearson's χ² test of the fit
+    to the groups.
 
     Parameters
     ----------
     ages
-        The age in years of each fish, or of each row that ``weights`` counts.
+        The age in years of each fish. If you give ``weights``, one age may stand for several fish.
     weights
-        How many fish each row stands for. By default each row is one fish.
+        How many fish each age stands for. By default each is one fish.
     width
         The width in years of the age groups, if the ages are their lower edges. By default the ages are exact.
 

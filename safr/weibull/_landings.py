@@ -255,8 +255,8 @@ def link_landings(
     Parameters
     ----------
     baseline
-        The result of :func:`fit` for the survey. It supplies alpha. The landings are fitted from t_p, their first age
-        that lies in the baseline's interval.
+        The result of :func:`fit` for the survey. It supplies alpha. The fit uses the landings from age t_p on, where
+        t_p is their first age that lies in the baseline's interval.
     catch
         The number of fish caught in each age group, from the youngest. Label each group by its youngest age.
     M

@@ -51,10 +51,10 @@ def simulate(
 ) -> SimulatedStock:
     """Draw a lifetime and a cause of death for every fish of a stock, and survey it in years 1 to ``years``.
 
-    The survey's hazard rises with age in the same way as the other hazards, as the method assumes. The survey takes the
-    proportion ``survey_share`` of the fish that would otherwise die of natural causes. Its hauls vary in area, and it
-    misses some fish younger than 1. Lengths follow von Bertalanffy's curve with L∞ = 60 and k = 0.3, and vary about it
-    by 5%.
+    The hazard of being caught by the survey rises with age in the same way as the other hazards, as the method assumes.
+    The survey takes the proportion ``survey_share`` of the fish that would otherwise die of natural causes. Its hauls
+    vary in area, and it misses some fish younger than 1. Lengths follow von Bertalanffy's curve with L∞ = 60 and a
+    growth coefficient of 0.3, and vary about it by 5%.
 
     Parameters
     ----------
