@@ -241,7 +241,7 @@ def is_total(cell: Cell) -> bool:
 def not_an_age(cell: Cell) -> str:
     """Why a cell that should be an age is not, and the fix."""
     if _DATE.fullmatch(str(cell)):
-        return f"{cell!r} looks like an age that a spreadsheet turned into a date. Write 3 in place of 3-4."
+        return f"{cell!r} looks like an age that a spreadsheet turned into a date. Write one age, such as 3 for 3-4."
     return f"{cell!r} is not an age group. Write ages as 3, 3-4 or 10+, up to {MAX_AGES}, a year wide."
 
 

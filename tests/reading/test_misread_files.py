@@ -97,6 +97,12 @@ def test_what_stands_beside_the_base_table():
     assert "sexes were added" in safr.read(FILES / "two_sexes_wide.csv").summary()
 
 
+def test_a_note_names_the_columns_that_became_a_fleet_for_each_sex(write):
+    data = safr.read(write("age,females,males\n1,50,40\n2,30,28\n3,20,12"), columns={"fleet": "sex"})
+    assert list(data.fleets) == ["female", "male"]
+    assert "'females', 'males' were rearranged" in " ".join(data.notes)
+
+
 def test_f_and_m_beside_a_count_are_not_sexes(write):
     data = safr.read(write("year,age,N,F,M\n2001,1,9,0.3,0.2\n2001,2,4,0.5,0.2"))
     assert data.counts.to_numpy().tolist() == [[9, 4]]

@@ -165,6 +165,8 @@ def _add_sexes(grid: Grid) -> None:
     used = sorted(at for sexes in parts.values() for at in sexes)
     kept = [at for at in range(len(grid.header)) if at not in used]
     if _wants_sexes_apart(grid):
+        text = f"{grid.headings(used)} were rearranged, so that each sex has rows of its own."
+        grid.log.note(Finding("sexes_stacked", text, headings=[grid.header[at] for at in used]))
         _stack_sexes(grid, parts, kept)
         return
     # Beside a count of all the fish, F and M are its parts or are rates, and are left alone.
