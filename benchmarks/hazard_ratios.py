@@ -22,7 +22,7 @@ CASES = [("F", 0.0, 0.0), ("F", 0.3, 0.0), ("M", 0.0, 0.0), ("M", 0.3, 0.0), ("M
 
 
 def stock(seed: int, rate: str, beta: float, m_noise: float = 0.0) -> tuple[safr.CatchAtAge, float, pd.Series]:
-    """The ordinary scenario, with one rate multiplied by exp(β·x): the data, M where x is 0, and x.
+    """The ordinary scenario, with one rate multiplied by exp(γ·x): the data, M where x is 0, and x.
 
     The covariate x has a standard deviation of 1.
     """
@@ -56,7 +56,7 @@ def _scored(seed: int, rate: str, beta: float, m_noise: float, robust: bool) -> 
 
 
 def coverage(draws: int = _DRAWS) -> Rows:
-    """Where β is 0, the share that is significant is the rate of false positives. Elsewhere it is the power."""
+    """Where γ is 0, the share that is significant is the rate of false positives. Elsewhere it is the power."""
     rows = []
     for rate, beta, m_noise in CASES:
         robust = pd.DataFrame([_scored(seed, rate, beta, m_noise, robust=True) for seed in range(draws)])
@@ -64,11 +64,11 @@ def coverage(draws: int = _DRAWS) -> Rows:
         rows.append(
             {
                 "covariate on": rate,
-                "true β": beta,
+                "true γ": beta,
                 "other noise in log M": m_noise,
                 "draws": draws,
                 # Adding zero turns −0.0 into 0.0.
-                "robust: median β": round(robust["estimate"].median(), 2) + 0.0,
+                "robust: median γ": round(robust["estimate"].median(), 2) + 0.0,
                 "robust: covers": f"{robust['covers'].mean():.1%}",
                 "robust: p < 0.05": f"{robust['significant'].mean():.1%}",
                 "robust: failed": int(robust["failed"].sum()),

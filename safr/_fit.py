@@ -204,7 +204,7 @@ class Fit(LikelihoodFit):
 
     ``estimates`` has rows for the natural mortality M, the catchability q, the total mortality Z and the parameters of
     selectivity. q is per unit of your effort, and Z is the mean over the years for fully selected fish. A robust fit
-    also has a row for the mean F. Each covariate has a row for its coefficient β, with a name such as ``F: closure``. A
+    also has a row for the mean F. Each covariate has a row for its coefficient γ, with a name such as ``F: closure``. A
     fixed parameter has no standard error.
 
     Examples
@@ -487,7 +487,7 @@ class Fit(LikelihoodFit):
         return result
 
     def hazard_ratios(self) -> Result:
-        """The factor exp(β) by which a rise of 1 in each covariate multiplies F or M (Cox 1972).
+        """The factor exp(γ) by which a rise of 1 in each covariate multiplies F or M (Cox 1972).
 
         The rows have names such as ``F: closure``, and the notes say what each ratio means. Each confidence interval is
         symmetric on the log scale. The extra column ``p_value`` is from the two-sided Wald test that the ratio is 1.
@@ -789,7 +789,7 @@ def fit(
         For each survey, the years in which its catchability changes, as in ``{"spring": [2009]}``. By default a
         survey's catchability is constant.
     covariates
-        Yearly values x that multiply F or M by exp(β·x), as in ``{"F": closure, "M": temperature}``. Give a named
+        Yearly values x that multiply F or M by exp(γ·x), as in ``{"F": closure, "M": temperature}``. Give a named
         Series, or a DataFrame with a column for each covariate, indexed by year. A covariate on F acts on every fleet.
         M and q, whether estimated or given, are then the values when every covariate is 0. :meth:`Fit.hazard_ratios`
         reports the effects.

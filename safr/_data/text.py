@@ -16,6 +16,7 @@ _SPELLED = {
     "²": "^2",
     "α": "alpha",
     "β": "beta",
+    "γ": "gamma",
     "λ": "lambda",
     "ρ": "rho",
     "σ": "sigma",

@@ -79,7 +79,7 @@ def _covariates(design: Design) -> Iterator[Finding]:
         return
     labels = [covariate.label for covariate in design.covariates]
     text = (
-        f"A covariate x multiplies F or M by exp(β·x). The coefficient β is shown under {listed(labels)}, and exp(β) "
+        f"A covariate x multiplies F or M by exp(γ·x). The coefficient γ is shown under {listed(labels)}, and exp(γ) "
         "is the hazard ratio. M, and any catchability q, are the values that apply when every covariate is 0."
     )
     yield Finding("covariates", text, covariates=labels)

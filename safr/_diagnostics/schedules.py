@@ -161,7 +161,7 @@ def selectivity(inference: Inference, ages: pd.Index) -> Result:
 
 
 def hazard_ratios(inference: Inference, robust: bool) -> Result:
-    """exp(β) for each covariate, with its interval, the p-value of β = 0, and what it means."""
+    """exp(γ) for each covariate, with its interval, the p-value of γ = 0, and what it means."""
     term = inference.model.covariates
     if term is None:
         raise DataError('This fit has no covariates. Give some, as in safr.fit(data, covariates={"F": closure}).')
@@ -183,7 +183,7 @@ def hazard_ratios(inference: Inference, robust: bool) -> Result:
 
 
 def _p_value(coefficient: Floats) -> float:
-    """The two-sided Wald test of β = 0, which is below 0.05 just when the 95% interval leaves out 0.
+    """The two-sided Wald test of γ = 0, which is below 0.05 just when the 95% interval leaves out 0.
 
     An interval that allows for estimated variances reaches further than a normal one. The test then uses Student's t,
     with the degrees of freedom at which that has the same reach.

@@ -170,7 +170,7 @@ class Covariate(NamedTuple):
 
 
 class CovariateEffects(HazardTerm):
-    """Proportional hazards (Cox 1972): each covariate x multiplies F or M, at all ages, by exp(β·x[year]).
+    """Proportional hazards (Cox 1972): each covariate x multiplies F or M, at all ages, by exp(γ·x[year]).
 
     The search sees each covariate less its mean and scaled to lie within ±1, so that no result depends on its unit or
     its offset. The search's M and mean F are then those at the covariates' means, and ``to_zero`` converts them. A
@@ -243,7 +243,7 @@ class CovariateEffects(HazardTerm):
         return {parameter.name: value * self._scale_of(parameter)}
 
     def report(self, own: Floats, tables: Tables) -> Iterator[Quantity]:
-        """Each β, per unit of the user's covariate."""
+        """Each γ, per unit of the user's covariate."""
         for parameter, coefficient in zip(self.parameters, (own / self._scales).T, strict=True):
             yield Quantity(parameter.name, coefficient, lower=-np.inf, rests_on=(parameter.name,))
 
