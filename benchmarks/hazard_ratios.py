@@ -56,7 +56,7 @@ def _scored(seed: int, rate: str, beta: float, m_noise: float, robust: bool) -> 
 
 
 def coverage(draws: int = _DRAWS) -> Rows:
-    """Where γ is 0, the share that is significant is the rate of false positives. Elsewhere it is the power."""
+    """Where γ is 0, the proportion that is significant is the rate of false positives. Elsewhere it is the power."""
     rows = []
     for rate, beta, m_noise in CASES:
         robust = pd.DataFrame([_scored(seed, rate, beta, m_noise, robust=True) for seed in range(draws)])

@@ -83,7 +83,7 @@ def _fit(data: safr.CatchAtAge, options: dict[str, Any]) -> safr.Fit:
 
 
 def _unedited(case: Case) -> tuple[bool, float]:
-    """Whether the fit has any warning, and the share that the search for outliers adds to its processor time."""
+    """Whether the fit has any warning, and the proportion that the search for outliers adds to its processor time."""
     start = time.process_time()
     fit = _fit(*case)
     fitted = time.process_time()

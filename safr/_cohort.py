@@ -45,7 +45,7 @@ from safr._types import Bools, Floats, Ints
 
 # Fleets whose sampling rates differ by more than this factor get a note, as their q is then biased.
 _UNEVEN_SAMPLING = 1.25
-# A plus group with no more than this share of the fish is too small to need a note.
+# A plus group with no more than this proportion of the fish is too small to need a note.
 _SMALL_PLUS_GROUP = 0.01
 # The most numbers in the Jacobian of a model with year effects. One copy then takes 240 MB.
 _MOST_DERIVATIVES = 3e7

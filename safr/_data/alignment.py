@@ -76,7 +76,7 @@ def _mean_of_plus_group(by_age: pd.Series, counts: pd.DataFrame) -> float:
 
 
 def doubts_about_plus_group(aligned: Aligned, counts: pd.DataFrame, tolerance: float) -> list[str]:
-    """A warning if the value given to the counts' plus group differs from its mean by more than this share."""
+    """A warning if the value given to the counts' plus group differs from its mean by more than this proportion."""
     if aligned.older.empty:
         return []
     in_group = pd.concat([aligned.table.iloc[:, -1:], aligned.older], axis=1)

@@ -17,7 +17,8 @@ from safr._data.table import CatchAtAge, annotate, looks_raised, withdraw
 from safr._errors import DataError
 from safr._findings import Finding
 
-#: With this share of its fish not aged, a sample was probably subsampled. Fewer may only have had unreadable otoliths.
+#: With this proportion of its fish not aged, a sample was probably subsampled. Fewer may only have had
+#: unreadable otoliths.
 MANY_UNAGED = 0.2
 # The test is strict, so that a file aged at random nearly always reads as it is. Ageing by class gives a far smaller p.
 _SIGNIFICANCE = 0.01
@@ -34,7 +35,7 @@ class _Unaged(NamedTuple):
     """What to say of the fish in length classes that have no aged fish."""
 
     treatment: str
-    #: The share of a sample that could move Z by a few per cent.
+    #: The proportion of a sample that could move Z by a few per cent.
     share_that_matters: float
     effect: str
 
@@ -65,7 +66,7 @@ def apply_keys(
     key: bool | None = None,
     length_class: float | None = None,
 ) -> dict[str, CatchAtAge]:
-    """Each fleet's table of aged fish, expanded to the fish measured if the share aged depends on length.
+    """Each fleet's table of aged fish, expanded to the fish measured if the proportion aged depends on length.
 
     ``fish`` has each fleet's rows of ``year``, ``length``, ``age`` and ``number``, with NaN for an age or a length
     not taken. ``key`` overrules the test, and a ``length_class`` asks for a key too.

@@ -11,7 +11,7 @@ from safr._data.alignment import Aligned, AtAge, align, doubts_about_plus_group
 from safr._errors import DataError
 from safr._findings import Finding
 
-# A plus group's biomass is out by as much as its weight or maturity. Below this share, a note is enough.
+# A plus group's biomass is out by as much as its weight or maturity. Below this proportion, a note is enough.
 _PLUS_GROUP_TOLERANCE = 0.05
 # A fish is on average half way through its year of age.
 _MIDYEAR = 0.5

@@ -158,7 +158,7 @@ class AgeLengthKey:
         return np.bincount(receivers, fish)[:-1].astype(float)
 
     def design_effect(self) -> float:
-        """The variance of a share at age over that if every fish measured had been aged, as a mean over ages.
+        """The variance of a proportion at age over that if every fish measured had been aged, as a mean over ages.
 
         This is Rao and Scott's first-order correction, which gives Pearson's chi-square its usual mean.
         """

@@ -24,7 +24,7 @@ from safr._types import Floats, Ints
 _ANOTHER_UNIT = np.log(2)
 # The shortest fish of an age in one unit is at least this many times the longest in a larger unit.
 _GAP = 1.7
-# Odd lengths that are fewer than this number, or than this share, are slips, which do little to a key.
+# Odd lengths that are fewer than this number, or than this proportion, are slips, which do little to a key.
 _FEWEST_ODD = 5
 _SHARE_ODD = 0.1
 
@@ -65,12 +65,12 @@ def mixes_units(fish: pd.DataFrame) -> bool:
 
 # A quota for each length class
 
-# Among fish aged at random it is common for fewer classes of a sample than this to tie, for a smaller share of them
-# to tie, or for them to tie at a smaller count.
+# Among fish aged at random it is common for fewer classes of a sample than this to tie, for a smaller
+# proportion of them to tie, or for them to tie at a smaller count.
 _FEWEST_TIES = 4
 _SHARE_TIED = 0.3
 _SMALLEST_QUOTA = 4
-# A class may be 100–109 or 101–110. Moving the lengths down by a tiny share of the width gives the second.
+# A class may be 100–109 or 101–110. Moving the lengths down by a tiny proportion of the width gives the second.
 _SHIFTS = (0, 1e-6)
 # The leading digits of the class widths that people choose.
 _QUOTA_DIGITS = [1, 1.5, 2, 2.5, 3, 4, 5]
@@ -201,7 +201,7 @@ _SINGLE_SAMPLE_MARGIN = 10
 
 
 def chance_if_random(lengths: pd.DataFrame, widths: Mapping[int, float]) -> float:
-    """The p-value for the same share aged in every length class, with each sample in classes of its own width.
+    """The p-value for the same proportion aged in every length class, with each sample in classes of its own width.
 
     Pearson's test is added over the samples. One sample that was aged by class could hide among many that were not,
     so the strongest single test counts too, with Bonferroni's correction.

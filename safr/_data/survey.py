@@ -17,11 +17,11 @@ from safr._findings import Finding
 
 #: What an index without ages can follow.
 MEASURES = {"ssb": "spawning biomass", "biomass": "total biomass", "exploitable": "exploitable biomass"}
-# Rounded proportions sum to within this share of their whole. A real survey's totals vary ten times as much.
+# Rounded proportions sum to within this proportion of their whole. A real survey's totals vary ten times as much.
 _ROUNDING = 0.03
 # Fewer totals than this may agree by chance.
 _FEWEST_ALIKE = 5
-# A few years may break the pattern, so it is enough for this share of the totals to agree.
+# A few years may break the pattern, so it is enough for this proportion of the totals to agree.
 _SHARE_ALIKE = 0.75
 _SAME_SIZE = "The fit would take the stock to be the same size in every year."
 _TO_NUMBERS = (

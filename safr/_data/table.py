@@ -25,7 +25,7 @@ from safr._findings import Finding, kind_of
 
 #: This is more otoliths than any laboratory reads for one stock in a year.
 RAISED_CATCH = 20_000
-# Dropping more than this share of the fish, and none of their catch, distorts the weighting and the stock sizes.
+# Dropping more than this proportion of the fish, and none of their catch, distorts the weighting and the stock sizes.
 _COMMON_SHARE = 0.05
 # Rounded percentages can sum to a little over 100.
 _LARGEST_SUM_OF_PERCENTAGES = 101

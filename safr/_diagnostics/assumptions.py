@@ -20,7 +20,7 @@ from safr._findings import Finding
 from safr._hazard.rates import MOST_M
 from safr._one_sample.longevity import LongevityPrior
 
-#: Below this share of the prior's variance removed, the prior counts for more than the data.
+#: Below this proportion of the prior's variance removed, the prior counts for more than the data.
 MOSTLY_PRIOR = 0.5
 #: A fixed M is moved by a quarter each way to show how much it matters, since M is seldom known better than that.
 QUARTER_LOWER = 0.75

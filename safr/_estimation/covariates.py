@@ -20,9 +20,9 @@ from safr._types import Bools, Floats
 #: The rates that a covariate can multiply, in the order of their rows.
 RATES = ("F", "M")
 _EXAMPLE = 'covariates={"F": closure, "M": temperature}'
-# A covariate whose range is below this share of its size is constant but for rounding.
+# A covariate whose range is below this proportion of its size is constant but for rounding.
 _ROUNDING = 1e-10
-# A covariate is collinear with others if they leave less than this share of its standard deviation unexplained.
+# A covariate is collinear with others if they leave less than this proportion of its standard deviation unexplained.
 # That is a correlation above 0.9999, as between one temperature in two units after each has been rounded.
 _UNEXPLAINED = 0.014
 

@@ -43,7 +43,7 @@ def log_time_at_risk(cells: Cells, z: Floats) -> tuple[Floats, Floats]:
     """log T, and its derivative in Z·w, from Z: all (vectors, cells). T is 1/Z in a cell that never ends."""
     # The tiny addition avoids 0/0. Z may be a little below zero, where fish migrate in.
     x = z * cells.width + 1e-12
-    # T = w · change · inverse, where the change in the share of fish alive and the inverse are both negative.
+    # T = w · change · inverse, where the change in the proportion of fish alive and the inverse are both negative.
     change = np.exp(-np.minimum(x, -LEAST_EXPONENT)) - 1
     inverse = -1 / x
     derivative = inverse - 1 / change - 1

@@ -172,7 +172,7 @@ def _log_sum_over_fleets(log_g: Floats) -> Floats:
 
 
 def _over_fleets(derivatives: Floats, log_g: Floats) -> Floats:
-    """The derivatives of log ΣG, which are those of each fleet's log G, weighted by its share of the sum."""
+    """The derivatives of log ΣG, which are those of each fleet's log G, weighted by its proportion of the sum."""
     if derivatives.shape[2] == 1:
         return derivatives[:, :, 0]
     share = np.exp(log_g - _log_sum_over_fleets(log_g)[:, None])

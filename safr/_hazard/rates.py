@@ -53,7 +53,7 @@ class Catchability(HazardTerm):
     #: The parameter that holds the mean F, and whether users see it.
     mean_f = Parameter("q", 0.0, _MOST_F, unit=_PER_EFFORT)
     shows_mean_f = True
-    #: Each fleet's share of the mean F, if fleets have a q each.
+    #: Each fleet's proportion of the mean F, if fleets have a q each.
     shares: tuple[Parameter, ...] = ()
 
     def __init__(self) -> None:
@@ -127,7 +127,7 @@ class FleetCatchability(Catchability):
         hazard.log_intensity = hazard.log_intensity + log_shares[:, :, None]
 
     def fixing(self, parameter: Parameter, value: Floats, tables: Tables) -> dict[str, Floats]:
-        # With the mean F fixed at its upper limit, a fleet's share alone sets its q.
+        # With the mean F fixed at its upper limit, a fleet's proportion alone sets its q.
         share = parameter.to_search(value * self.mean_effort(parameter, tables) / _MOST_F)
         return {self.mean_f.name: np.asarray(_MOST_F), parameter.name: share}
 

@@ -437,7 +437,7 @@ class _LikelihoodOfExploitation(_TagLikelihood):
         rates = theta.copy()
         rates[1:-1] = _fishing_mortality(theta[_M], theta[1:-1])
         p, dp = super().chances(rates)
-        # The chain rule. With u held, a higher M needs a higher F to catch the same share.
+        # The chain rule. With u held, a higher M needs a higher F to catch the same proportion.
         _, du_dm, du_df = _exploitation(rates[_M], rates[1:-1])
         dp[1:-1] /= du_df[:, None, None]
         dp[_M] -= np.tensordot(du_dm, dp[1:-1], axes=1)

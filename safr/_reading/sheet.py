@@ -154,7 +154,7 @@ class Column:
         return values
 
     def recoded(self, meaning: Callable[[Any], object]) -> "Column":
-        """The column of what each cell means. Cells that mean the same share a code."""
+        """The column of what each cell means. Cells with the same meaning share a code."""
         meanings: dict[object, int] = {None: 0}
         codes = self._by_row(lambda cell: meanings.setdefault(meaning(cell), len(meanings)), np.intp)
         return Column(codes, list(meanings))

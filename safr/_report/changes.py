@@ -15,7 +15,7 @@ from safr.plot._series import is_known
 
 # A change below this rounds to 0%.
 _NO_REVISION = 0.005
-# Catches that typically differ by more than this share are hardly a revision.
+# Catches that typically differ by more than this proportion are hardly a revision.
 _ANOTHER_CATCH = 0.1
 # The options that leave the model as it is: they say how to read the files, which years to use, or what to show.
 _NOT_OF_THE_MODEL = ("column", "where", "missing", "encoding", "decimal", "years", "mean_ages", "unit", "units")
@@ -133,7 +133,7 @@ def _by_year(old: pd.DataFrame, new: pd.DataFrame) -> pd.Series:
 
 
 def last_revisions(before: Saved, now: Content | Opening) -> dict[str, tuple[int, float]]:
-    """For each series that can be compared, the last year that both runs know, and its revision as a share."""
+    """For each series that can be compared, the last year that both runs know, and its revision as a proportion."""
     found = {}
     for name, old in _comparable(before, now).items():
         revisions = _by_year(old, now.series[name].table)

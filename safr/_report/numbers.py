@@ -14,7 +14,7 @@ _HUGE = 1e15
 _WHOLE = 1e5
 # A search comes to rest just above a bound of zero. A value is written as 0 if its range is this many times as large.
 _NEGLIGIBLE = 1000
-# A share from here on rounds to 10% or more, and so has two digits before the point.
+# A proportion from here on rounds to 10% or more, and so has two digits before the point.
 _TEN_PERCENT = 0.095
 # "About 100%" would say that no fish survives.
 _MOST_DYING = 0.99
@@ -71,7 +71,7 @@ def as_given(value: float) -> str:
 
 
 def share_dying(z: float) -> str:
-    """A total mortality as the share of fish that die in a year, 1 − exp(−Z)."""
+    """A total mortality as the proportion of fish that die in a year, 1 − exp(−Z)."""
     share = min(-math.expm1(-z), _MOST_DYING)
     return f"about {share:.0%} of them die each year"
 

@@ -23,14 +23,14 @@ from safr._report.numbers import cell, is_quotable, number, per_year, percent, r
 from safr._report.saved import Saved
 from safr.plot._series import Series, ages_in_words, fishing_is_lost, is_known, leading
 
-# M is not quoted if a plausible model's is outside the fit's interval, and differs from the fit's by this share.
+# M is not quoted if a plausible model's is outside the fit's interval, and differs from the fit's by this proportion.
 _MATERIAL = 1 / 3
-#: A revision is large beyond this share, either way, and so is a Mohn's ρ. For the ρ of a long-lived stock,
+#: A revision is large beyond this proportion, either way, and so is a Mohn's ρ. For the ρ of a long-lived stock,
 #: Hurtado-Ferro et al. (2015) suggest limits of −0.15 and 0.20, and for a short-lived one −0.22 and 0.30.
 LARGE_REVISION = 0.2
 # The recent years are this many. The trend in F is taken over them, and a survey must reach into them to inform them.
 _RECENT_YEARS = 5
-# F is said to have hardly changed if it has moved by less than this share.
+# F is said to have hardly changed if it has moved by less than this proportion.
 _LITTLE_CHANGE = 0.1
 
 
@@ -138,7 +138,7 @@ class Opening:
 
     @cached_property
     def revisions(self) -> pd.Series:
-        """How far each shorter fit's last year is from the full fit's, as a share. Mohn's ρ is their mean."""
+        """How far each shorter fit's last year is from the full fit's, as a proportion. Mohn's ρ is their mean."""
         if self.retrospective is None:
             return pd.Series(dtype=float)
         # There is a column for each fit, headed by its last year, and the full fit comes first.
@@ -177,7 +177,7 @@ class Opening:
         return of_models(self.models[kept], rate).dropna(subset="estimate")
 
     def outside(self, rate: str, by: float = 0) -> list[str]:
-        """The plausible models whose estimate is outside the fit's interval, and this share away from the fit's."""
+        """The plausible models whose estimate is outside the fit's interval, and this fraction away from the fit's."""
         estimate, lower, upper = of_models(self.models, rate).iloc[0]
         others = self.plausible(rate)["estimate"]
         is_outside = (others < lower) | (others > upper)

@@ -8,7 +8,8 @@ from safr._report.changes import last_revisions
 from safr._report.numbers import change, percent, signed
 from safr._report.opening import LARGE_REVISION, Opening
 
-# One wild fit can make the mean revision large. It is a tendency only if the median is over this share of the mean.
+# One wild fit can make the mean revision large. It is a tendency only if the median is over this proportion
+# of the mean.
 _TENDENCY = 1 / 3
 
 

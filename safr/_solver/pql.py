@@ -27,9 +27,9 @@ _MAX_EFFECT_STEP = 20.0
 _MAX_SHORTFALL_STEP = 3.0
 # A step that does no better is halved, until this many lengths have been tried.
 _MOST_TRIES = 12
-# A step overshot if it ended going uphill at more than this share of the rate at which it began going downhill.
+# A step overshot if it ended going uphill at more than this proportion of the rate at which it began going downhill.
 _OVERSHOOT = 0.3
-# The share of a learnt curvature that is kept from one round to the next.
+# The proportion of a learnt curvature that is kept from one round to the next.
 _MEMORY = 0.8
 # A search that outlasts this many rounds is going in circles. It then keeps all that it learns, and shortens its steps.
 _USUAL_ROUNDS = 25
@@ -125,7 +125,7 @@ def _largest_squared_move(linear: Linear, theta: Floats, errors: Floats) -> floa
 
 
 def _line_search(linear: Linear, step: Floats, laplace_gradient: Floats) -> tuple[Floats, Floats, float]:
-    """Theta and the errors after as much of the step as does better, and the share that was taken.
+    """Theta and the errors after as much of the step as does better, and the proportion that was taken.
 
     ``laplace_gradient`` is the gradient in the parameters of what Laplace's approximation adds to the joint density.
     """

@@ -23,7 +23,7 @@ _KURTOSIS = 3.0
 _BATCH = 200
 # Satterthwaite's rule is unreliable with fewer degrees of freedom, and its t quantile grows without limit.
 _LEAST_FREEDOM = 2.0
-# Information that is below this share of the whole is taken to be rounding error.
+# Information that is below this proportion of the whole is taken to be rounding error.
 _NEGLIGIBLE = 1e-6
 # A pattern with no more information than this has been absorbed by the model's own parameters.
 _LEAST_INFORMATION = 1e-4

@@ -27,7 +27,7 @@ from safr._types import Bools, Floats
 _MATERIALLY_WIDER = 0.1
 # A search comes to rest this near above the floor of a variance.
 _AT_REST = 1e-5
-# A negative binomial needs some variance beyond the Poisson's, so it is given at least this share more.
+# A negative binomial needs some variance beyond the Poisson's, so it is given at least this proportion more.
 _LEAST_EXCESS = 1e-6
 
 # The significance level of the tests by age. With hundreds of cells a slight misfit would pass a laxer one.

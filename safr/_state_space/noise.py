@@ -127,7 +127,7 @@ def _effective_size(fit: StateSpaceInference, number: int) -> float:
     counts = counts[counts.sum(axis=1) > 0]
     aged = counts.sum(axis=1)
     shares = counts / aged[:, None]
-    # An error moves a share by: d share = share · (error − the mean error).
+    # An error moves a proportion p by: dp = p · (error − the mean error).
     jacobian = shares[:, :, None] * (np.eye(shares.shape[1]) - shares[:, None])
     error_covariance = fit.linear.error_covariance[number, 0, :-1, :-1]
     from_errors = ((jacobian @ error_covariance) * jacobian).sum(axis=(1, 2))

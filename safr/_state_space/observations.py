@@ -27,7 +27,7 @@ _UNKNOWN_CATCH = 0.3
 # make the largest sample worth this many, and at no less than the second number.
 _USUAL_WORTH = 500
 _LEAST_CLUSTERING_START = 1.5
-# Past the table's oldest age, each age is taken to have at most this share of the fish of the one before.
+# Past the table's oldest age, each age is taken to have at most this proportion of the fish of the one before.
 _SLOWEST_FALL = 0.9
 
 
@@ -143,7 +143,7 @@ class FleetCatch(Observation):
 
 
 class SurveyIndex(Observation):
-    """An index of the fish alive when the share ``timing`` of the year has gone. With weights, it is of biomass.
+    """An index of the fish alive when the proportion ``timing`` of the year has gone. With weights, it is of biomass.
 
     Catchability is constant within each of the ``periods``, which number the years.
     """

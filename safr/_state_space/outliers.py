@@ -69,7 +69,7 @@ def outliers(fit: StateSpaceInference, adds_up: Sequence[bool]) -> Iterator[Outl
 
 
 def _effects_on_total(fit: StateSpaceInference, adds_up: Sequence[bool]) -> Floats:
-    """How far the log of a year's total moves, as a share of a tenfold slip in the log of one count.
+    """How far the log of a year's total moves, as a proportion of a tenfold slip in the log of one count.
 
     The slip is upward for a count that is above its fitted value. A total moves only if it is the sum of the counts.
     """

@@ -128,7 +128,7 @@ class Population(Model):
         # Each age moves up by one from a year to the next.
         carried = np.tile(np.eye(ages, k=-1), (years - 1, 1, 1))
         if self.plus_group:
-            # This is the log of the share of each year's plus group that was in it the year before.
+            # This is the log of the proportion of each year's plus group that was in it the year before.
             log_staying = state.log_numbers[:-1, -1] - state.hazard[:-1, -1] - state.log_numbers[1:, -1]
             carried[:, -1, -1] = np.exp(log_staying.clip(max=0))
             carried[:, -1, -2] = 1 - carried[:, -1, -1]

@@ -261,7 +261,7 @@ def _start(problem: Problem, near: Solution | None) -> tuple[Floats, Floats]:
 
     catchability = problem.model.catchability
     if catchability and catchability.shares and problem.fixes(catchability.mean_f.name):
-        # One fleet's q is fixed, which fixes the mean F. The shares keep the other fleets as they were.
+        # One fleet's q is fixed, which fixes the mean F. The proportions keep the other fleets as they were.
         place = layout.index(catchability.mean_f.name)
         near_over_fixed = max(vector[0, place], _LEAST_MEAN_F) / problem.upper[0, place]
         vector[:, layout.indices(catchability.shares)] += np.log(near_over_fixed)

@@ -22,7 +22,7 @@ _MAX_STEPS = {"M": 1.0, "q": np.inf, "alpha": 10.0, "beta": 10.0}
 _MAX_SIZE_STEP = 3.0
 # A cohort's log size stays within this distance of its start, which only keeps its exponential finite.
 _SIZE_RANGE = 60
-# Each cohort starts with this share of the whole catch more than it had, so that an empty one has a log.
+# Each cohort starts with this proportion of the whole catch more than it had, so that an empty one has a log.
 _EMPTY_COHORT = 1e-9
 
 

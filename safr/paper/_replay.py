@@ -21,7 +21,7 @@ from safr._types import Bools, Floats
 
 # R's optim differences the objective over this step, whatever the size of the parameter.
 _R_STEP = 1e-3
-# The Hessian differences the gradient over this share of each parameter.
+# The Hessian differences the gradient over this proportion of each parameter.
 _RELATIVE_STEP = 1e-5
 
 

@@ -53,7 +53,7 @@ _DIAMETERS = (7, 20)
 # Six rows of four panels fill a page.
 _MOST_PANELS = 24
 _PANELS_ACROSS = 4
-# A row of the fitted plot reaches this share of the rows' spacing either side of its tick, which leaves a gap.
+# A row of the fitted plot reaches this proportion of the rows' spacing either side of its tick, which leaves a gap.
 _HALF_ROW = 0.42
 # The rises in −log L that bound the bands of a surface. A rise of 3 bounds the 95% region of two parameters.
 _CONTOURS = (0, 3, 10, 30, 100, 300)

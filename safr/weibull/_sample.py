@@ -176,7 +176,7 @@ class Sample:
         return np.asarray(np.exp(-x * u) * (1 - u) * special.exprel(-x * (1 - u)) / special.exprel(-x))
 
     def empirical(self) -> tuple[Floats, Floats, Floats]:
-        """The distinct ages, their shares of the fish, and the share at least that old (eq. 1.4.2)."""
+        """The distinct ages, their shares of the fish, and the proportion at least that old (eq. 1.4.2)."""
         ages, index = np.unique(self.ages, return_inverse=True)
         shares = np.bincount(index, self.weights) / self.weights.sum()
         return ages, shares, shares[::-1].cumsum()[::-1]

@@ -98,7 +98,7 @@ class Grid:
             self.log.note(entry)
 
     def share_of_numbers(self, column: int) -> float:
-        """The share of a column's different cells that are numbers, or formulas that should have been."""
+        """The proportion of a column's different cells that are numbers, or formulas that should have been."""
         cells = [cell for cell in self[column].distinct(_GLANCE) if not self.options.is_missing(cell)]
         numbers = [cell for cell in cells if is_number(cell) or str(cell).startswith("=")]
         return len(numbers) / len(cells) if cells else 0.0

@@ -272,7 +272,7 @@ class _File:
         return records
 
     def _timing(self, line: _Line) -> float:
-        """The middle of a survey's season, as a share of the year."""
+        """The middle of a survey's season, as a proportion of the year."""
         start = any_number(line.words[2]) or 0
         end = any_number(line.words[3]) or 0
         if not (0 <= start <= 1 and 0 <= end <= 1):

@@ -28,7 +28,7 @@ _PLACES = ("stratum", "date", "fleet")
 _MATCHES_EXPECTED = 7
 # One number in this many may have been mistyped.
 _ROWS_FOR_EACH_SLIP = 50
-# In a list of fish, at least this share of the rows repeat an age within their group.
+# In a list of fish, at least this proportion of the rows repeat an age within their group.
 _SHARE_REPEATING_AN_AGE = 0.3
 # With fewer different values, rows agree by chance.
 _FEWEST_VALUES = 10
@@ -39,7 +39,7 @@ _READINGS_AGREE = 0.6
 _SIZES_CORRELATE = 0.5
 # Two measurements of one fish, as fresh and thawed, differ by less than this.
 _REMEASURED = 0.05
-# A smaller share of rows may be repeated without moving Z or its interval.
+# A smaller proportion of rows may be repeated without moving Z or its interval.
 _MANY_ROWS = 0.1
 # No list of fish has more rows than this for each one, nor more annuli.
 _MOST_ROWS = 200
@@ -136,7 +136,7 @@ def _repeats_with_size(roles: Roles, column: int, fish: Ints) -> bool:
 
 
 def _agreement(groups: Ints, column: Column) -> float:
-    """Among the rows that repeat a group, the share that repeat its cell too."""
+    """Among the rows that repeat a group, the proportion that repeat its cell too."""
     filled = column.filled
     groups = groups[filled]
     codes = column.codes[filled]
@@ -239,7 +239,7 @@ class _Annuli:
     first: int
     #: One row of each fish.
     rows: Bools
-    #: The share of the rows that are missing from the pattern of one for each annulus, or extra to it.
+    #: The proportion of the rows that are missing from the pattern of one for each annulus, or extra to it.
     misfit: float
 
 

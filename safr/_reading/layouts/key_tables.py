@@ -22,7 +22,7 @@ from safr._types import Floats
 _MAY_COUNT = ("count", "total", "aged", "other", "catch", "detail")
 # Fewer lengths than this could rise with anything by chance.
 _FEWEST_CLASSES = 5
-# A rule need hold for only this share of the rows, as the rest may hold slips.
+# A rule need hold for only this proportion of the rows, as the rest may hold slips.
 _MOST_ROWS = 0.8
 # Mean age and mean weight follow length at least this closely, in rank.
 _CLOSELY = 0.85

@@ -44,7 +44,7 @@ _MAY_COUNT = ("aged", "catch", "total", "other", "index", "M", "age group")
 # Of those, the roles whose headings are also used for numbers of fish, from the likeliest.
 _LIKELY_TO_COUNT = ("aged", "catch", "total")
 _EACH_A_FISH = f"if each row is one fish, give {column_hint('count', None)}"
-# A table may have this share of its rows twice by a slip. A list of fish repeats nearly all.
+# A table may have this proportion of its rows twice by a slip. A list of fish repeats nearly all.
 _FEW_REPEATS = 0.25
 # A column that divides a table into parts has at least this many rows for each of its values.
 _FEWEST_ROWS_OF_A_PART = 4
@@ -54,9 +54,9 @@ _FEWEST_EVEN_CELLS = 6
 _FEWEST_DIFFERENT_COUNTS = 30
 # A column with more different numbers than this may be a measurement, and not a code.
 _MOST_CODES = 10
-# Rounded proportions add up to within this share of the whole.
+# Rounded proportions add up to within this proportion of the whole.
 _ROUNDING_OF_SHARES = 0.03
-# Mean weight rises at more than this share of the ages, and at the oldest it is above this share of its peak.
+# Mean weight rises at more than this proportion of the ages, and at the oldest it is above this proportion of its peak.
 _SHARE_RISING = 0.75
 _SHARE_OF_PEAK = 0.8
 
@@ -407,7 +407,7 @@ def _find_mean_weights(roles: Roles, ages: Column) -> None:
 
 
 def _shares_of(roles: Roles, column: int, samples: Ints) -> int | None:
-    """Where a column of counts has one value a year, the column that has the share of it at each age."""
+    """Where a column of counts has one value a year, the column that has the proportion of it at each age."""
     grid = roles.grid
     if roles.is_named(column) or not repeats.has_repeats(samples) or repeats.varies_within(samples, grid[column]):
         return None
@@ -535,7 +535,7 @@ def _is_table_with_a_slip(roles: Roles, candidates: list[int], cells: list[Colum
 
 
 def _share_repeated(roles: Roles, cells: list[Column]) -> float:
-    """The share of the rows that repeat another's year, age and part, such as its quarter. In a table it is 0."""
+    """The proportion of the rows that repeat another's year, age and part, such as its quarter. In a table it is 0."""
     grid = roles.grid
     most_parts = len(grid) // _FEWEST_ROWS_OF_A_PART
     parts = []

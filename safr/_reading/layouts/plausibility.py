@@ -49,7 +49,7 @@ _TOO_MANY_TO_MISS = 20
 _SWOLLEN = 1.5
 # The test of the last age is strict, because year classes vary by more than sampling alone allows.
 _SIGNIFICANCE = 0.001
-# Chapman–Robson's Z is out by about the plus group's share of the fish from the commonest age on.
+# Chapman–Robson's Z is out by about the plus group's proportion of the fish from the commonest age on.
 _SHARE_THAT_MATTERS = 0.02
 # With fewer ages, a table shows no trend with age.
 _FEWEST_AGES = 4

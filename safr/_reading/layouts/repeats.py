@@ -19,7 +19,7 @@ from safr._types import Bools, Floats, Ints
 
 #: The fate of a column that told apart the rows which were added.
 ADDED_OVER = "rows were added over it"
-#: How far a total may be from the sum of its parts, as a share, when each was rounded.
+#: How far a total may be from the sum of its parts, as a proportion, when each was rounded.
 ROUNDING = 0.002
 # The roles of columns that divide a sample into parts.
 _PARTS = ("stratum", "season", "date", "length", IGNORE)
@@ -34,7 +34,7 @@ _MOSTLY = 0.6
 _NEARLY_ALWAYS = 0.9
 # A few small counts may happen to be 1, 2, 3 in some order, but this many do not.
 _FEWEST_SHUFFLED_ROWS = 30
-# Some fish may have been left out of a list, so only this share of its serial numbers need follow on.
+# Some fish may have been left out of a list, so only this proportion of its serial numbers need follow on.
 _SHARE_CONSECUTIVE = 0.75
 
 

@@ -35,7 +35,7 @@ from safr._types import Floats
 
 # A fish is seldom aged more often than this, so more columns such as age1 and age2 are age groups.
 _MOST_READINGS = 3
-# A row's total may differ from the sum of its ages by this share.
+# A row's total may differ from the sum of its ages by this proportion.
 _ROUNDING_OF_A_TOTAL = 0.01
 # The most fish that one more age could hold, as a multiple of those at all the other ages.
 # Young fish may outnumber all the rest, and old ones do not.
