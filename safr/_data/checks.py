@@ -1,5 +1,6 @@
 """Turn the years, ages and numbers that users pass into clean pandas objects, or say which of them is wrong."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
@@ -103,8 +104,8 @@ def parse_age(label: object) -> tuple[float, bool] | None:
 
 
 def _refuse_repeats(values: Sequence[float], kind: str, where: str) -> None:
-    index = pd.Index(values)
-    if index.has_duplicates:
+    if len(set(values)) < len(values):
+        index = pd.Index(values)
         repeated = listed(index[index.duplicated()].unique())
         raise DataError(f"{kind} {repeated} is repeated in {where}. Keep one entry, or add them up.")
 
@@ -156,7 +157,7 @@ def age_index(labels: Iterable[object], where: str) -> tuple[pd.Index, bool]:
     if open_ended and min(open_ended) != max(ages):
         raise DataError(f"Age {min(open_ended):g}+ in {where} is not the oldest. Pool the older ages into it.")
     dtype = int if all(age.is_integer() for age in ages) else float
-    return pd.Index(ages, dtype=dtype, name="age"), bool(open_ended)
+    return pd.Index(np.array(ages, dtype=dtype), name="age"), bool(open_ended)
 
 
 # Values by year and by age
@@ -205,15 +206,16 @@ def by_year(values: Keyed, given: Sequence[int], years: pd.Index, needed: pd.Ind
     """
     series = as_series(values, given, what, "year")
     own_years = year_index(series.index, f"the {what}")
-    matched = pd.Series(numbers(series, what), index=own_years, name=what).reindex(years)
-    missing = needed[matched[needed].isna().to_numpy()]
-    if len(missing):
+    value_in = dict(zip(own_years, numbers(series, what).tolist(), strict=True))
+    missing = [year for year in needed.tolist() if math.isnan(value_in.get(year, np.nan))]
+    if missing:
         reason = " Fishing removes fish even in a year without a sample." if what == "effort" else ""
         raise DataError(
             f"There is no {what} for {listed(missing)}.{reason} "
             f"Give the {what} for the table's years, {years[0]} to {years[-1]}, labelled by year."
         )
-    return matched
+    matched = np.array([value_in.get(year, np.nan) for year in years.tolist()])
+    return pd.Series(matched, index=years, name=what)
 
 
 # The counts of one cohort or one year

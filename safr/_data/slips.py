@@ -61,7 +61,7 @@ def times_as_large(ratio: float) -> str:
 
 def yearly_totals(table: pd.DataFrame) -> pd.Series:
     """The sums over ages. A missing cell counts as its age's median, so that a gap is not taken for a fall."""
-    if table.isna().any(axis=None):
+    if pd.isna(table.to_numpy()).any():
         table = table.dropna(how="all").dropna(how="all", axis=1)
         table = table.fillna(table.median())
     return pd.Series(table.to_numpy().sum(axis=1), table.index)
@@ -150,9 +150,11 @@ def in_totals(
     ``what`` begins the sentence, ``name`` is that of the fleet or survey, and ``labels`` says how each year is written.
     A catch that jumps with its ``effort`` is no slip, and totals of ``one_age`` are allowed to jump further.
     """
-    totals = totals[totals > 0]
-    if totals.empty or totals.max() < LEAST_JUMP * totals.min():
+    values = totals.to_numpy()
+    is_positive = values > 0
+    if not is_positive.any() or values[is_positive].max() < LEAST_JUMP * values[is_positive].min():
         return
+    totals = totals[is_positive]
     odd = _odd_years(totals, one_age)
     rest = totals.drop(odd.index)
     lasting = _lasting_changes(rest, one_age)

@@ -22,6 +22,7 @@ from safr._data.text import encodable
 from safr._data.weighting import is_in_numbers, like_counts, sum_of_fleets, weighted_sample
 from safr._errors import DataError, DataWarning
 from safr._findings import Finding, kind_of
+from safr._types import Bools, Floats
 
 #: This is more otoliths than any laboratory reads for one stock in a year.
 RAISED_CATCH = 20_000
@@ -154,7 +155,7 @@ class CatchAtAge:
             # In a sampled year, a blank cell means that no fish of that age was found.
             is_unsampled = np.isnan(values).all(axis=1, keepdims=True)
             values = np.where(is_unsampled, np.nan, np.nan_to_num(values))
-        self.counts = pd.DataFrame(values, given_years, ages).reindex(index=years, columns=ages.sort_values())
+        self.counts = _in_order(values, given_years, years, ages)
         self.year_labels = _year_labels(counts.index, given_years, years)
         self.plus_group = bool(plus_group or written_plus)
         self.raised = bool(raised and aged is None)
@@ -164,7 +165,8 @@ class CatchAtAge:
         self.warnings = ()
 
         totals = self.counts.sum(axis=1, min_count=1)
-        sampled_years = years[totals > 0]
+        is_sampled = totals.to_numpy() > 0
+        sampled_years = years[is_sampled]
         if sampled_years.empty:
             raise DataError(_NO_FISH)
 
@@ -181,8 +183,8 @@ class CatchAtAge:
         self.catch_in_numbers = catch_in_numbers
         self.effort = None if effort is None else checks.by_year(effort, given_years, years, years, "effort")
         self.catch = None if catch is None else checks.by_year(catch, given_years, years, sampled_years, "catch")
-        _refuse_zero(self.effort, sampled_years, "effort")
-        _refuse_zero(self.catch, sampled_years, "catch")
+        _refuse_zero(self.effort, is_sampled, "effort")
+        _refuse_zero(self.catch, is_sampled, "catch")
 
         self.weight_at_age = None
         if weight_at_age is not None:
@@ -193,7 +195,7 @@ class CatchAtAge:
             aged_by_year = pd.Series(aged, index=years) if np.isscalar(aged) else aged
             self._scale_to(aged_by_year, given_years, sampled_years)
         elif not raised:
-            self._doubt_sample(totals[sampled_years])
+            self._doubt_sample(totals.to_numpy()[is_sampled])
         _describe_stock(self, surveys, stock_weights, maturity)
 
     def _refuse_skipped_ages(self) -> None:
@@ -220,9 +222,9 @@ class CatchAtAge:
             annotate(self, [Finding("counts_taken_as_catch", text)])
         self.counts = self.counts.mul(size / totals, axis=0)
 
-    def _doubt_sample(self, totals: pd.Series) -> None:
+    def _doubt_sample(self, totals: Floats) -> None:
         """Warn of counts that cannot be fish aged."""
-        fish_a_year = float(totals.median())
+        fish_a_year = float(np.median(totals))
         typical = f"{fish_a_year:,.0f} fish a year"
         if fish_a_year > RAISED_CATCH:
             text = (
@@ -230,7 +232,7 @@ class CatchAtAge:
                 f"will be far too small. {_SAY_WHICH}, or use the robust model."
             )
             annotate(self, doubts=[Finding("looks_raised", text, fish_a_year=fish_a_year)])
-        elif self.catch is not None and _has_fractions(self.counts, totals):
+        elif self.catch is not None and _has_fractions(self.counts.to_numpy(), totals):
             text = f"The counts have fractions, but were taken for a sample of {typical}. {_SAY_WHICH}."
             annotate(self, doubts=[Finding("fractional_counts", text, fish_a_year=fish_a_year)])
 
@@ -345,7 +347,7 @@ class CatchAtAge:
         (6, 10)
         """
         table = self._cut(years, ages)
-        dropped = 1 - np.nansum(table.counts) / np.nansum(self.counts.loc[slice(*years)])
+        dropped = 1 - np.nansum(table.counts.to_numpy()) / np.nansum(self.counts.loc[slice(*years)].to_numpy())
         if self.catch is not None and not self.raised and dropped > _COMMON_SHARE:
             text = (
                 f"The ages left out hold {dropped:.0%} of the fish, but the catch still includes them. "
@@ -456,6 +458,13 @@ def _refuse_unless_table(counts: object) -> None:
         raise DataError(f"The table has over {checks.MAX_AGES} ages. Pool the oldest into a plus group.")
 
 
+def _in_order(values: Floats, given_years: list[int], years: pd.Index, ages: pd.Index) -> pd.DataFrame:
+    """The counts with a row for each of the ``years``, and with the ages from the youngest."""
+    if given_years == years.tolist() and ages.is_monotonic_increasing:
+        return pd.DataFrame(values, years, ages)
+    return pd.DataFrame(values, given_years, ages).reindex(index=years, columns=ages.sort_values())
+
+
 def _year_labels(given_labels: pd.Index, given_years: list[int], years: pd.Index) -> dict[int, str]:
     """Each year as the user wrote it, if that was as text, and otherwise as its number."""
     labels = {year: str(year) for year in years.tolist()}
@@ -465,26 +474,26 @@ def _year_labels(given_labels: pd.Index, given_years: list[int], years: pd.Index
     return labels
 
 
-def _refuse_zero(by_year: pd.Series | None, sampled_years: pd.Index, what: str) -> None:
+def _refuse_zero(by_year: pd.Series | None, is_sampled: Bools, what: str) -> None:
     """Refuse an effort or a catch of zero in a year that has fish."""
     if by_year is None:
         return
-    zero_years = sampled_years[by_year[sampled_years] == 0]
-    if not zero_years.empty:
+    is_zero = is_sampled & (by_year.to_numpy() == 0)
+    if is_zero.any():
         raise DataError(
-            f"Fish were aged in {checks.listed(zero_years)}, but the {what} is zero. "
+            f"Fish were aged in {checks.listed(by_year.index[is_zero])}, but the {what} is zero. "
             f"Correct the {what}, or blank that year's counts."
         )
 
 
-def _has_fractions(counts: pd.DataFrame, totals: pd.Series) -> bool:
+def _has_fractions(counts: Floats, totals: Floats) -> bool:
     """Whether most cells have fractions, and so does some year's total.
 
     A sample that was expanded by an age–length key has fractions too, but its years sum to whole numbers.
     """
-    cells = counts.to_numpy()[counts > 0]
+    cells = counts[counts > 0]
     share_fractional = (cells != cells.round()).mean()
-    from_whole_number = (totals - totals.round()).abs()
+    from_whole_number = np.abs(totals - totals.round())
     return bool(share_fractional > 0.5 and (from_whole_number > _ROUNDING_OF_TOTAL).any())
 
 
@@ -640,7 +649,7 @@ def _added(fleets: dict[str, CatchAtAge]) -> CatchAtAge:
 
 def with_counts(data: CatchAtAge, counts: pd.DataFrame, plus_group: bool) -> CatchAtAge:
     """A copy of the table with these counts, and with everything else cut to their years and ages."""
-    if not (counts > 0).any(axis=None):
+    if not (counts.to_numpy() > 0).any():
         raise DataError(_NO_FISH)
     table = copy.copy(data)
     table.counts = counts.copy()
