@@ -16,6 +16,7 @@ from safr._data.key import AgeLengthKey
 from safr._data.table import CatchAtAge, annotate, looks_raised, withdraw
 from safr._errors import DataError
 from safr._findings import Finding
+from safr._types import Bools, Floats
 
 #: With this proportion of its fish not aged, a sample was probably subsampled. Fewer may only have had
 #: unreadable otoliths.
@@ -83,6 +84,7 @@ def apply_keys(
     if lengths.empty:
         return tables
 
+    lengths["has_unaged"] = _has_unaged(lengths)
     unit_groups = sampling_design.unit_groups(list(samples.values()))
     by_unit = [lengths[lengths["sample"].isin(group)] for group in unit_groups]
     widths, has_quota = _class_widths(by_unit, length_class)
@@ -145,18 +147,27 @@ def _samples(fish: Mapping[str, pd.DataFrame]) -> dict[Sample, pd.DataFrame]:
 
 def _by_length(samples: list[pd.DataFrame]) -> pd.DataFrame:
     """The fish measured and aged at each length of each sample."""
-    no_rows = pd.DataFrame(columns=["length", "age", "number"], dtype=float)
-    rows = pd.concat([no_rows, *samples])
-    numbers = pd.DataFrame({"measured": rows["number"], "aged": rows["number"].where(rows["age"].notna(), 0)})
-    sample = np.repeat(np.arange(len(samples)), [len(fish) for fish in samples])
-    added = numbers.groupby([sample, rows["length"].to_numpy()], sort=False).sum()
-    return added.rename_axis(["sample", "length"]).reset_index()
+    number = _end_to_end(samples, "number")
+    is_unaged = np.isnan(_end_to_end(samples, "age"))
+    columns = {
+        "sample": np.repeat(np.arange(len(samples)), [len(fish) for fish in samples]),
+        "length": _end_to_end(samples, "length"),
+        "measured": number,
+        "aged": np.where(is_unaged, 0, number),
+    }
+    return pd.DataFrame(columns).groupby(["sample", "length"], sort=False).sum().reset_index()
 
 
-def _has_unaged(lengths: pd.DataFrame) -> pd.Series:
+def _end_to_end(samples: list[pd.DataFrame], column: str) -> Floats:
+    """One column of all the samples, of which there may be none."""
+    return np.concatenate([np.empty(0), *(fish[column].to_numpy(dtype=float) for fish in samples)])
+
+
+def _has_unaged(lengths: pd.DataFrame) -> Bools:
     """Which rows belong to a sample in which some fish were measured and not aged."""
-    unaged = lengths["measured"] - lengths["aged"]
-    return unaged.groupby(lengths["sample"]).transform("sum") > 0
+    sample = lengths["sample"].to_numpy()
+    unaged = lengths["measured"].to_numpy() - lengths["aged"].to_numpy()
+    return np.bincount(sample, unaged)[sample] > 0
 
 
 def _class_widths(by_unit: list[pd.DataFrame], given: float | None) -> tuple[dict[int, float], bool]:
@@ -166,7 +177,10 @@ def _class_widths(by_unit: list[pd.DataFrame], given: float | None) -> tuple[dic
     for lengths in by_unit:
         if not lengths["aged"].any():
             continue
-        quota = sampling_design.find_quota(lengths[_has_unaged(lengths)])
+        subsampled = lengths[lengths["has_unaged"]]
+        quota = sampling_design.find_quota(subsampled)
+        # If only one sample has unaged fish, this quota is already its own.
+        may_differ = subsampled["sample"].nunique() > 1
         if quota is None:
             usual = sampling_design.class_width(lengths)
         else:
@@ -176,7 +190,7 @@ def _class_widths(by_unit: list[pd.DataFrame], given: float | None) -> tuple[dic
             of_sample = lengths[lengths["sample"] == sample]
             if given is not None:
                 widths[sample] = float(given)
-            elif (of_sample["measured"] > of_sample["aged"]).any():
+            elif may_differ and (of_sample["measured"] > of_sample["aged"]).any():
                 widths[sample] = sampling_design.own_width(of_sample, usual)
             else:
                 widths[sample] = usual
@@ -233,17 +247,20 @@ def _classes_without_ages(keys: dict[Sample, AgeLengthKey]) -> tuple[list[Findin
     """The notes and the warnings about fish in classes with none aged."""
     notes = []
     doubts = []
-    lacking = pd.DataFrame({named([sample]): key.without_ages() for sample, key in keys.items()}).T
-    shares = lacking.div([key.measured.sum() for key in keys.values()], axis=0)
+    without_ages = [key.without_ages() for key in keys.values()]
+    measured = np.array([key.measured.sum() for key in keys.values()])
     for where, unaged in _WITHOUT_AGES.items():
-        fish = float(lacking[where].sum())
+        lacking = np.array([of_sample[where] for of_sample in without_ages])
+        fish = float(lacking.sum())
         if fish == 0:
             continue
-        largest_share = float(shares[where].max())
+        shares = lacking / measured
+        largest_share = float(shares.max())
         facts = {"where": where, "fish": fish, "largest_share": largest_share}
         text = f"Length classes with no aged fish hold {fish:,.0f} fish {unaged.treatment}."
         if largest_share > unaged.share_that_matters:
-            text += f" They are {largest_share:.1%} of {shares[where].idxmax()}. {unaged.effect}"
+            worst = list(keys)[shares.argmax()]
+            text += f" They are {largest_share:.1%} of {named([worst])}. {unaged.effect}"
             doubts.append(Finding("classes_without_ages", text, **facts))
         else:
             notes.append(Finding("classes_without_ages", text, **facts))
@@ -252,14 +269,14 @@ def _classes_without_ages(keys: dict[Sample, AgeLengthKey]) -> tuple[list[Findin
 
 def _count(fish: pd.DataFrame, *, aged: bool, measured: bool) -> float:
     """The number of fish that were, or were not, aged and measured."""
-    is_counted = (fish["age"].notna() == aged) & (fish["length"].notna() == measured)
-    return float(fish["number"][is_counted].sum())
+    is_counted = (pd.notna(fish["age"].to_numpy()) == aged) & (pd.notna(fish["length"].to_numpy()) == measured)
+    return float(fish["number"].to_numpy()[is_counted].sum())
 
 
 def _doubt_aged_only(by_unit: list[pd.DataFrame]) -> list[Finding]:
     """Warn of samples that were aged by a quota, but lack the fish that were only measured."""
     for lengths in by_unit:
-        quota = sampling_design.find_quota(lengths[~_has_unaged(lengths)])
+        quota = sampling_design.find_quota(lengths[~lengths["has_unaged"]])
         if quota is not None:
             text = (
                 f"The sample looks stratified by length: {quota.ties} of {quota.classes} classes of width "

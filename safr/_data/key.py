@@ -113,10 +113,11 @@ class AgeLengthKey:
 
     def without_ages(self) -> dict[str, float]:
         """The fish in classes with none aged: ``shorter`` than all aged classes, ``between`` them, and ``longer``."""
-        aged_edges = self.aged.index[self.aged > 0]
-        is_shorter = self.measured.index < aged_edges[0]
-        is_longer = self.measured.index > aged_edges[-1]
-        fish = self.measured.where(self.aged == 0, 0)
+        edges = self.aged.index.to_numpy()
+        has_ages = self.aged.to_numpy() > 0
+        is_shorter = edges < edges[has_ages][0]
+        is_longer = edges > edges[has_ages][-1]
+        fish = np.where(has_ages, 0, self.measured.to_numpy())
         return {
             "shorter": float(fish[is_shorter].sum()),
             "between": float(fish[~is_shorter & ~is_longer].sum()),

@@ -10,6 +10,7 @@ one of two forms:
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,8 @@ _SHARE_ODD = 0.1
 
 def unit_groups(samples: Sequence[pd.DataFrame]) -> list[list[int]]:
     """The positions of the samples, in a group for each unit of length, from the largest unit."""
+    if len(samples) == 1:
+        return [[0]]
     at_age = [_log_length_at_age(fish) for fish in samples]
     reference = max(at_age, key=len)
     log_ratios = np.zeros(len(samples))
@@ -49,18 +52,26 @@ def _log_length_at_age(fish: pd.DataFrame) -> pd.Series:
 
 def mixes_units(fish: pd.DataFrame) -> bool:
     """Whether the fish of each age fall into two sets, one far longer than the other."""
+    age = fish["age"].to_numpy(dtype=float)
+    length = fish["length"].to_numpy(dtype=float)
+    number = fish["number"].to_numpy(dtype=float)
     # The young of the year are left out, because they do grow that much within a season.
-    older = fish[(fish["age"] >= 1) & fish["length"].notna()].sort_values(["age", "length"])
-    step = np.diff(np.unique(older["length"].astype(float))).min(initial=np.inf)
-    previous = older.groupby("age")["length"].shift()
-    is_far_longer = older["length"] > _GAP * previous
+    older = np.flatnonzero((age >= 1) & ~np.isnan(length))
+    step = np.diff(np.unique(length[older])).min(initial=np.inf)
+    in_order = older[np.lexsort((length[older], age[older]))]
+    new_ages = np.flatnonzero(np.diff(age[in_order])) + 1
+    odd = sum(_fewer_across_gap(length[rows], number[rows], step) for rows in np.split(in_order, new_ages))
+    return bool(odd >= max(_FEWEST_ODD, _SHARE_ODD * number[older].sum()))
+
+
+def _fewer_across_gap(length: Floats, number: Floats, step: float) -> float:
+    """The number of fish on the smaller side of the first wide gap in one age's sorted lengths, or zero if none."""
+    is_far_longer = length[1:] > _GAP * length[:-1]
     # Lengths in coarse classes, such as 10 and 20, are far apart with no gap between them.
-    follows_gap = older["length"] - previous > 2 * step
-    is_long = (is_far_longer & follows_gap).groupby(older["age"]).cummax()
-    long = older["number"].where(is_long, 0).groupby(older["age"]).sum()
-    short = older.groupby("age")["number"].sum() - long
-    odd = np.minimum(long, short).sum()
-    return bool(odd >= max(_FEWEST_ODD, _SHARE_ODD * older["number"].sum()))
+    follows_gap = np.diff(length) > 2 * step
+    is_long = np.logical_or.accumulate(is_far_longer & follows_gap)
+    long = number[1:][is_long].sum()
+    return float(min(long, number.sum() - long))
 
 
 # A quota for each length class
@@ -94,20 +105,34 @@ class Quota:
         return self.ties / self.classes
 
 
+class _Columns(NamedTuple):
+    """The columns of ``lengths`` as arrays, which are quick to put in classes of many widths."""
+
+    sample: Ints
+    length: Floats
+    measured: Floats
+    aged: Floats
+
+    @classmethod
+    def of(cls, lengths: pd.DataFrame) -> "_Columns":
+        return cls(*(lengths[name].to_numpy() for name in cls._fields))
+
+
 def find_quota(lengths: pd.DataFrame) -> Quota | None:
     """The class width at which most classes tie at their sample's largest number aged, if enough do."""
     aged = lengths[lengths["aged"] > 0]
     if aged.empty:
         return None
+    columns = _Columns.of(aged)
     quotas = []
     for width in _round_widths(_span(aged), _QUOTA_DIGITS):
-        quota = _quota_at(aged, float(width))
+        quota = _quota_at(columns, float(width))
         if quota is not None:
             quotas.append(quota)
     return max(quotas, key=lambda quota: (quota.share_tied, quota.width), default=None)
 
 
-def _quota_at(aged: pd.DataFrame, width: float) -> Quota | None:
+def _quota_at(aged: _Columns, width: float) -> Quota | None:
     """The evidence for a quota in classes of this width, if there is enough."""
     quotas = []
     for shift in _SHIFTS:
@@ -117,21 +142,21 @@ def _quota_at(aged: pd.DataFrame, width: float) -> Quota | None:
         tied = counts[(counts == largest[sample]) & (counts >= _SMALLEST_QUOTA)]
         samples = np.count_nonzero(largest)
         if len(tied) >= _FEWEST_TIES * samples and len(tied) >= _SHARE_TIED * len(counts):
-            true_width = max(width, _step(aged))
+            true_width = max(width, _step(aged.length))
             quotas.append(Quota(true_width, fish=float(np.median(tied)), ties=len(tied), classes=len(counts)))
     return max(quotas, key=lambda quota: quota.share_tied, default=None)
 
 
-def _by_class(lengths: pd.DataFrame, width: float, shift: float = 0) -> tuple[Ints, Floats, Floats]:
+def _by_class(lengths: _Columns, width: float, shift: float = 0) -> tuple[Ints, Floats, Floats]:
     """The sample, the fish measured and the fish aged of each class that has any, in order."""
-    shifted = lengths["length"].to_numpy() - shift * width
+    shifted = lengths.length - shift * width
     length_class, edges = pd.factorize(lower_edges(shifted, width), sort=True)
     # A cell is one class of one sample, and the cells are numbered sample by sample.
-    cell_numbers = lengths["sample"].to_numpy() * len(edges) + length_class
+    cell_numbers = lengths.sample * len(edges) + length_class
     cell, occupied = pd.factorize(cell_numbers, sort=True)
     sample = np.asarray(occupied) // len(edges)
-    measured = np.bincount(cell, lengths["measured"].to_numpy()).astype(float)
-    aged = np.bincount(cell, lengths["aged"].to_numpy()).astype(float)
+    measured = np.bincount(cell, lengths.measured).astype(float)
+    aged = np.bincount(cell, lengths.aged).astype(float)
     return sample, measured, aged
 
 
@@ -154,7 +179,7 @@ def class_width(lengths: pd.DataFrame) -> float:
     ideal = span / classes
     widths = _round_widths(span, _ROUND_DIGITS)
     nearest = widths[np.abs(np.log(widths / ideal)).argmin()]
-    return max(float(nearest), _step(lengths))
+    return max(float(nearest), _step(lengths["length"].to_numpy()))
 
 
 def own_width(lengths: pd.DataFrame, usual: float) -> float:
@@ -163,7 +188,7 @@ def own_width(lengths: pd.DataFrame, usual: float) -> float:
     if quota is None:
         return usual
     # Classes that tie still do so when they are joined in pairs, so the narrower width is the true one.
-    if usual < quota.width and _quota_at(lengths[lengths["aged"] > 0], usual) is not None:
+    if usual < quota.width and _quota_at(_Columns.of(lengths[lengths["aged"] > 0]), usual) is not None:
         return usual
     return quota.width
 
@@ -176,9 +201,9 @@ def _span(lengths: pd.DataFrame) -> float:
     return float(high - low)
 
 
-def _step(lengths: pd.DataFrame) -> float:
+def _step(length: Floats) -> float:
     """The smallest difference between two lengths. A class can be no narrower."""
-    steps = np.diff(np.unique(lengths["length"]))
+    steps = np.diff(np.unique(length))
     if len(steps) == 0:
         return 0.0
     return round(float(steps.min()), EDGE_DECIMALS)
@@ -221,7 +246,7 @@ def chance_if_random(lengths: pd.DataFrame, widths: Mapping[int, float]) -> floa
 
 def _pearson_test(lengths: pd.DataFrame, width: float) -> tuple[int, float] | None:
     """One sample's degrees of freedom and chi-square, or None if it has nothing to test."""
-    _, measured, aged = _by_class(lengths, width)
+    _, measured, aged = _by_class(_Columns.of(lengths), width)
     share = aged.sum() / measured.sum()
     if not 0 < share < 1:
         return None

@@ -3,6 +3,7 @@
 import operator
 import re
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -139,9 +140,16 @@ def _drop_repeated_headers(grid: Grid) -> None:
 
 def _refuse_table_below(grid: Grid) -> None:
     body = grid.body
-    for at in _places_for_a_table(body):
+    years = [cell for cell in grid.header if headings.is_calendar_year(cell)]
+    ages = {cell for cell in grid.header if headings.is_age(cell)}
+    has_figures = [has_digit(cell) for cell in body.row(0)]
+    places = np.array(_places_for_a_table(body), dtype=np.intp)
+    if len(years) < FEWEST_IN_RUN and len(ages) < FEWEST_IN_RUN:
+        # With no run of years or ages to repeat, only a row with a word can be a header.
+        places = np.delete(places, body.take(places).rows_without(lambda cell: isinstance(cell, str)))
+    for at in places.tolist():
         cells = body.row(at)
-        if _starts_a_table(grid, cells):
+        if _starts_a_table(grid, cells, years, ages, has_figures):
             first = grid.header[first_filled(grid.header)]
             second = cells[first_filled(cells)]
             raise DataError(
@@ -159,21 +167,26 @@ def _places_for_a_table(body: Sheet) -> list[int]:
     return sorted({*near_top, *after_break.tolist()})
 
 
-def _starts_a_table(grid: Grid, cells: list[Cell]) -> bool:
-    """Whether a row of the body is the header of another table."""
-    years = [cell for cell in grid.header if headings.is_calendar_year(cell)]
+def _starts_a_table(grid: Grid, cells: list[Cell], years: list[Cell], ages: set[Cell], has_figures: list[bool]) -> bool:
+    """Whether a row of the body is the header of another table.
+
+    ``years`` and ``ages`` are those in the grid's own header, and ``has_figures`` describes the cells of its first row.
+    """
     # A word such as "year" starts a table only where the rows above have figures.
-    under_figures = [cell for cell, above in zip(cells, grid.body.row(0), strict=False) if has_digit(above)]
+    under_figures = compress(cells, has_figures)
     names_a_label = any(isinstance(cell, str) and role_of(cell, grid.options) in LABEL_ROLES for cell in under_figures)
     # Where the years run across, such a word may only label a row of values.
-    has_values = any(is_number(cell) and not headings.is_calendar_year(cell) for cell in cells)
-    if names_a_label and not (years and has_values):
+    if names_a_label and not (years and _has_values(cells)):
         return is_header(cells, grid.options, grid.log.purpose in YEARLY)
     if len(years) >= FEWEST_IN_RUN:
         return is_run_of_years(cells)
-    ages = {cell for cell in grid.header if headings.is_age(cell)}
     repeats_ages = len(ages) >= FEWEST_IN_RUN and ages <= set(cells)
     return repeats_ages and not any(map(has_digit, set(cells) - ages))
+
+
+def _has_values(cells: list[Cell]) -> bool:
+    """Whether a row holds any number that is not a year."""
+    return any(is_number(cell) and not headings.is_calendar_year(cell) for cell in cells)
 
 
 def _refuse_table_beside(grid: Grid) -> None:

@@ -471,14 +471,15 @@ def _copies_of_each_fish(years: Column, lengths: Column) -> int:
 
 def _has_a_row_for_each_annulus(lengths: Column, ages: Floats) -> bool:
     """Whether the numbers of rows at each length and age are those of a table of annuli."""
-    rows = pd.Series(ages).groupby([lengths.codes, ages]).size()
+    rows = pd.DataFrame({"length": lengths.codes, "age": ages}).groupby(["length", "age"]).size()
     length = rows.index.get_level_values(0)
     age = rows.index.get_level_values(1).to_numpy()
     older = age > 1
     if older.sum() < _FEWEST_LENGTHS:
         return False
     # If the column holds the age at capture, a fish has as many rows as its age.
-    if rows[older].nunique() > 2 and not (rows[older] % age[older]).any():
+    older_rows = rows.to_numpy()[older]
+    if len(np.unique(older_rows)) > 2 and not (older_rows % age[older]).any():
         return True
     # If it holds the annulus, a fish with a row at one age has a row at the age before.
     at_age_before = rows.reindex(pd.MultiIndex.from_arrays([length, age - 1]), fill_value=0)

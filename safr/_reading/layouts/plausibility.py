@@ -249,7 +249,7 @@ def _ages_with_fish(table: pd.DataFrame) -> list[float]:
 def _zero_for_no_age(counts: _Counts) -> Iterator[Finding]:
     """The young of the year are shorter than the older fish, unless a zero marks those that were not aged."""
     fish = counts.contents.fish
-    if fish is None:
+    if fish is None or 0 not in fish["age"].to_numpy():
         return
     measured = fish[fish["length"].notna() & (fish["number"] > 0)]
     young = measured[measured["age"] == 0]
