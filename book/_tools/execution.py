@@ -21,14 +21,15 @@ from sphinx.application import Sphinx
 
 # A slow page that started last would leave the other core idle. This order changes only how long a build takes.
 _SLOWEST_FIRST = (
-    "book/companions/",
-    "book/second_look/",
-    "book/using/tutorial",
-    "book/using/assessed_stock",
-    "book/using/checking",
-    "book/teaching/hazard_ratios",
     "book/intro",
     "book/paper/simulations",
+    "book/teaching/lengths",
+    "book/companions/",
+    "book/second_look/",
+    "book/using/assessed_stock",
+    "book/using/checking",
+    "book/using/tutorial",
+    "book/teaching/hazard_ratios",
 )
 
 
@@ -54,6 +55,8 @@ def _load_libraries() -> None:
         importlib.import_module(module)
     # The garbage collector would otherwise touch, and so copy, all this memory in each fork.
     gc.freeze()
+    # Sphinx and pandas make millions of small objects, and by default every 700 of them start a collection.
+    gc.set_threshold(50_000)
 
 
 def _run_kernel(arguments: list[str], folder: str) -> None:
@@ -98,6 +101,8 @@ def run_chapters_quickly(app: Sphinx) -> None:
     if sys.platform != "linux":
         return
     app.parallel = 2
+    # The cores are then busy, so a chapter that started joblib's workers would only pay for their imports.
+    os.environ["LOKY_MAX_CPU_COUNT"] = "1"
     # These do not say that they are safe, but neither keeps any state while pages are read.
     for name in "sphinx_multitoc_numbering", "sphinx-mathjax-offline":
         app.extensions[name].parallel_read_safe = True

@@ -2,6 +2,7 @@
 
 import re
 
+from pybtex.backends import plaintext
 from pybtex.database import Entry
 from pybtex.richtext import Text
 from sphinx.environment import BuildEnvironment
@@ -10,7 +11,9 @@ from sphinx.util import docname_join
 
 def _authors(entry: Entry) -> str:
     people = entry.persons.get("author") or entry.persons["editor"]
-    names = [Text.from_latex(" ".join(own.prelast_names + own.last_names)).render_as("text") for own in people]
+    # Asking for this backend by its name would search every installed package, for each author.
+    as_text = plaintext.Backend()
+    names = [Text.from_latex(" ".join(own.prelast_names + own.last_names)).render(as_text) for own in people]
     return " and ".join(names) if len(names) <= 2 else f"{names[0]} et al."
 
 
