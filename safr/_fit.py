@@ -203,9 +203,9 @@ class Fit(LikelihoodFit):
     """The result of :func:`fit`. Like every :class:`Result`, it has ``estimates`` and ``notes``.
 
     ``estimates`` has rows for the natural mortality M, the catchability q, the total mortality Z and the parameters of
-    selectivity. q is per unit of your effort, and Z is the mean over the years for fully selected fish. A robust fit
-    also has a row for the mean F. Each covariate has a row for its coefficient γ, with a name such as ``F: closure``. A
-    fixed parameter has no standard error.
+    selectivity. q is per unit of your effort, and Z is the mean over the years for well selected fish, those of the
+    ages that the gear catches most readily. A robust fit also has a row for the mean F. Each covariate has a row for
+    its coefficient γ, with a name such as ``F: closure``. A fixed parameter has no standard error.
 
     Examples
     --------
@@ -362,7 +362,7 @@ class Fit(LikelihoodFit):
         ----------
         ages
             The first and last age, such as ``(3, 6)``, over which to average F when a note quotes it for one year. By
-            default the notes quote the F of fully selected fish.
+            default the notes quote the F of well selected fish.
 
         Examples
         --------
@@ -471,7 +471,7 @@ class Fit(LikelihoodFit):
         ----------
         ages
             The first and last age, such as ``(3, 6)``, over which the mortality rates are averaged. By default the
-            rates are those of fully selected fish.
+            rates are those of well selected fish.
 
         Examples
         --------
@@ -600,10 +600,10 @@ class Fit(LikelihoodFit):
         ----------
         peels
             The number of shortened fits to make. Each has one sampled year fewer than the one before. By default there
-            are five, or fewer if that would leave less than three sampled years.
+            are five, or fewer in a short table, because each fit must keep three sampled years.
         ages
             The first and last age, such as ``(3, 6)``, over which the mortality rates are averaged. By default the
-            rates are those of fully selected fish.
+            rates are those of well selected fish.
 
         Examples
         --------
@@ -631,7 +631,7 @@ class Fit(LikelihoodFit):
         ----------
         ages
             The first and last age, such as ``(3, 6)``, over which ``last_F`` is averaged. By default ``last_F`` is the
-            F of fully selected fish.
+            F of well selected fish.
 
         Examples
         --------
@@ -650,7 +650,7 @@ class Fit(LikelihoodFit):
         ----------
         ages
             The first and last age, such as ``(3, 6)``, over which the mortality rates are averaged. By default the
-            rates are those of fully selected fish.
+            rates are those of well selected fish.
         figure
             The Matplotlib figure to draw on. By default a new one is made.
 
@@ -742,10 +742,10 @@ def fit(
         The table of catch at age, with any effort, catch, fleets and surveys. The fit keeps its own copy.
     selectivity
         The form of the selectivity curve. ``"logistic"`` is 1/(1 + exp(alpha − beta·(age + 1))). ``"dome"`` is a bell
-        curve that is highest at the age ``peak``, with the width ``left`` below that age and ``right`` above it.
-        ``"plateau:4"`` estimates a value (s1, s2, …) for each age below 4, and fixes the selectivity at 1 from age 4
-        on. ``"free"`` estimates a value for every age group. You can also give the known value at each age, or a
-        subclass of :class:`Curve`. The default, ``"auto"``, chooses the best of the logistic, the dome and the
+        curve that is highest at the age ``peak``. The parameters ``left`` and ``right`` are its widths below and above
+        that age. ``"plateau:4"`` estimates a value (s1, s2, …) for each age below 4, and fixes the selectivity at 1
+        from age 4 on. ``"free"`` estimates a value for every age group. You can also give the known value at each age,
+        or a subclass of :class:`Curve`. The default, ``"auto"``, chooses the best of the logistic, the dome and the
         plateaus. In a robust fit, ``"auto"`` uses ``"free"`` if there are surveys, and does not try the dome if there
         are neither surveys nor effort.
     fixed
@@ -776,9 +776,9 @@ def fit(
         Whether all the fleets have the same selectivity, as they do by default. If this is false, each fleet has its
         own parameters for the same kind of curve.
     weight_fleets_together
-        Whether to rescale the fleets' samples so that each fleet's sample is proportional to its catch. By default each
-        fleet keeps its own sample size, as in Kienzle (2016). The default suits fleets that are sampled at about the
-        same rate.
+        Whether to rescale the fleets' samples so that a fleet with twice the catch has twice the sample. By default
+        each fleet keeps its own sample size, as in Kienzle (2016). The default suits fleets that are sampled at about
+        the same rate.
     selectivity_changes
         The years in which a new selectivity begins. Each period has its own parameters for the same kind of curve.
     approximate_plus_group

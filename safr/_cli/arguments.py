@@ -161,7 +161,7 @@ def _add_fitting_options(command: argparse.ArgumentParser) -> None:
     """The options that ``fit`` and ``report`` share."""
     command.add_argument("--strict", action="store_true", help="exit with status 1 on a flag or a warning")
     # Each process needs memory of its own, and there are seldom more than ten fits to share at a time.
-    jobs = "how many processes may work on a large table's fits, or -1 for one on each core; default: 4"
+    jobs = "the most processes to use when the table is large, or -1 for one on each core; default: 4"
     command.add_argument("--jobs", metavar="N", type=_jobs, default=4, help=jobs)
     _add_data_options(command)
     add_model_options(command)
@@ -169,7 +169,7 @@ def _add_fitting_options(command: argparse.ArgumentParser) -> None:
 
 
 def _add_accept_option(command: argparse.ArgumentParser) -> None:
-    known = "a flag's name, or two or more words in a row from a warning, for --strict to ignore; may repeat"
+    known = "let --strict ignore this flag, or a warning with this phrase of two or more words; may repeat"
     command.add_argument("--accept", metavar="FLAG", type=_accepted, action="append", default=[], help=known)
 
 
@@ -297,7 +297,7 @@ def add_model_options(command: argparse.ArgumentParser) -> None:
         "covariate; may repeat"
     )
     add("--covariate", metavar="RATE=FILE", type=_covariate, action="append", default=[], help=yearly)
-    add("--year-effects", action="store_true", help="let catchability vary from year to year")
+    add("--year-effects", action="store_true", help="let catchability vary from year to year in the cohort likelihood")
     add(
         "--approximate-plus-group",
         action="store_true",
@@ -310,7 +310,7 @@ def add_model_options(command: argparse.ArgumentParser) -> None:
     add(
         "--weight-fleets-together",
         action="store_true",
-        help="weight all fleets' samples by catch on one scale; use it if the fleets are sampled at different rates",
+        help="scale each fleet's sample to its part of the catch; use it if fleets are sampled at different rates",
     )
 
 

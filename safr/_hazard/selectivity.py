@@ -35,7 +35,7 @@ class Curve:
     fish.
 
     A subclass needs a ``label`` to name it in results, a tuple of :class:`Parameter` called ``parameters``, and the
-    method :meth:`log_selectivity`. safr makes the instance, and takes the derivatives by central differences.
+    method :meth:`log_selectivity`. safr creates the curve from your class, and finds its derivatives numerically.
 
     Parameters
     ----------

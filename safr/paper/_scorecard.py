@@ -238,8 +238,8 @@ def scorecard(*, short: bool = False) -> pd.DataFrame:
     Parameters
     ----------
     short
-        Whether to keep only the main rows, grouped by table or figure. In a replayed row, ``ours`` is then the range
-        over the starting points.
+        Whether to keep only the main rows, grouped by table or figure. The column ``ours`` of a replayed row is then
+        the range over the starting points.
 
     Examples
     --------

@@ -58,7 +58,7 @@ def mortality(fit: Fit, *, ages: tuple[float, float] | None = None, ax: Axes | N
     fit
         The result of :func:`safr.fit`.
     ages
-        The youngest and oldest ages to average the rates over. By default the rates are those of fully selected fish.
+        The youngest and oldest ages to average the rates over. By default the rates are those of well selected fish.
     ax
         The Matplotlib axes to draw on. By default a new figure is made.
 

@@ -238,7 +238,7 @@ def overview(fit: Fit, *, ages: tuple[float, float] | None = None, figure: Figur
     fit
         The result of :func:`safr.fit`.
     ages
-        The youngest and oldest ages to average the rates over. By default the rates are those of fully selected fish.
+        The youngest and oldest ages to average the rates over. By default the rates are those of well selected fish.
     figure
         An empty Matplotlib figure to draw on, which is resized. By default a new one is made.
 

@@ -36,8 +36,9 @@ def ages_from_lengths(
 ) -> Aged:
     """Give each fish an age by the inverse von Bertalanffy curve, t0 − ln(1 − length/linf)/k.
 
-    The result has the ``ages`` and their ``weights``, which you can pass to :func:`fit`. Its ``source`` is the position
-    in ``lengths`` that each age came from, and ``unaged`` counts the fish that could not be aged, by reason.
+    The result has the ``ages`` and their ``weights``, which you can pass to :func:`fit`. Its attribute ``source`` is
+    the position in ``lengths`` that each age came from, and ``unaged`` counts the fish that could not be aged, by
+    reason.
 
     Parameters
     ----------

@@ -157,9 +157,9 @@ class Cohorts(Result):
     def recruitment(self, first_capture: float, *, stable: bool = False) -> RecruitmentIndex:
         """An index of each cohort's recruitment.
 
-        The index is the slope of a regression through the origin, of the cohort's survey catches on the values that its
-        survival curve predicts (eq. 1.7.2). The weights given to :func:`fit` must already correct for any differences
-        in swept area between years.
+        The cohort's survey catches are regressed, through the origin, on the values that its survival curve predicts.
+        The slope is the index (eq. 1.7.2). The weights given to :func:`fit` must already correct for any differences in
+        swept area between years.
 
         The result has two tests of a trend in recruitment. ``trend`` is the test of Ferrandis and Hernández, which
         treats each age in each year as an observation. ``trend_by_cohort`` treats each cohort as an observation, and so

@@ -201,9 +201,9 @@ def fit(
 ) -> WeibullFit:
     """Estimate the survival curve exp(−Z·t^alpha) from a sample of ages, and return a :class:`WeibullFit`.
 
-    The shape alpha is 1 if the hazard is a constant Z, and above 1 if the hazard rises with age. The fit is conditional
-    on death within an interval of ages. It treats the ages as ages at death. A survey samples living fish, whose ages
-    have the same distribution as the ages at death only when alpha is 1.
+    The shape alpha is 1 if the hazard is a constant Z, and above 1 if the hazard rises with age. The fit treats the
+    ages as ages at death, and its probabilities are conditional on a fish dying within ``interval``. A survey samples
+    living fish, whose ages have the same distribution as the ages at death only when alpha is 1.
 
     Parameters
     ----------
@@ -273,10 +273,10 @@ def empirical_survival(
 def scan_intervals(ages: ArrayLike, *, weights: ArrayLike | None = None, width: float | None = None) -> pd.DataFrame:
     """Fit the survival curve from each of several starting ages, to help you choose the interval for :func:`fit`.
 
-    The oldest starting age that is tried is three age groups past the commonest age. Every interval ends with the last
-    group that holds at least 5 fish, and exact ages are grouped by year for this purpose. Choose the first start after
-    which Z and alpha stop changing and ``p_fit`` is not small. ``p_fit`` is the p-value of Pearson's χ² test of the fit
-    to the groups.
+    The starting ages run from the youngest age to at most three age groups past the commonest age. Every interval ends
+    with the last group that holds at least 5 fish, and exact ages are grouped by year for this purpose. Choose the
+    first start after which Z and alpha stop changing and ``p_fit`` is not small. ``p_fit`` is the p-value of Pearson's
+    χ² test of the fit to the groups.
 
     Parameters
     ----------

@@ -250,7 +250,8 @@ def link_landings(
 ) -> Landings:
     """Estimate a cohort's size and mortality from its catch at age, and return them as :class:`Landings`.
 
-    The size N_p and the relative mortality k* are fitted by least squares (eq. 2.3.4).
+    Two numbers are fitted by least squares (eq. 2.3.4). N_p is the cohort's size at the first age that is used, and k*
+    is its total mortality divided by the baseline mortality.
 
     Parameters
     ----------

@@ -49,7 +49,7 @@ def simulate(
     survey_share: float = 0.1,
     seed: int | np.random.Generator | None = None,
 ) -> SimulatedStock:
-    """Draw a lifetime and a cause of death for every fish of a stock, and survey it in years 1 to ``years``.
+    """Draw a lifetime and a cause of death for every fish of a stock, and survey the stock once a year.
 
     The hazard of being caught by the survey rises with age in the same way as the other hazards, as the method assumes.
     The survey takes the proportion ``survey_share`` of the fish that would otherwise die of natural causes. Its hauls
@@ -59,7 +59,7 @@ def simulate(
     Parameters
     ----------
     years
-        The number of yearly surveys.
+        The number of yearly surveys. The years count from 1.
     M
         The coefficient of natural mortality.
     Z
