@@ -7,11 +7,13 @@ import importlib
 import multiprocessing
 import os
 import sys
+import tempfile
 from functools import partial
 from itertools import groupby
 from types import ModuleType
 from typing import Any, cast
 
+import joblib
 import sphinx.builders
 import traitlets.config
 import zmq
@@ -21,7 +23,6 @@ from sphinx.application import Sphinx
 
 # A slow page that started last would leave the other core idle. This order changes only how long a build takes.
 _SLOWEST_FIRST = (
-    "book/intro",
     "book/paper/simulations",
     "book/teaching/lengths",
     "book/companions/",
@@ -30,6 +31,7 @@ _SLOWEST_FIRST = (
     "book/using/checking",
     "book/using/tutorial",
     "book/teaching/hazard_ratios",
+    "book/intro",
 )
 
 
@@ -59,11 +61,20 @@ def _load_libraries() -> None:
     gc.set_threshold(50_000)
 
 
-def _run_kernel(arguments: list[str], folder: str) -> None:
+def _share_studies(folder: str) -> None:
+    """The front page's scorecard and the chapter on simulations run the same study, so the later one reuses it."""
+    from safr._studies import study
+
+    memory = joblib.Memory(folder, verbose=0)
+    _replace(study, "run_study", memory.cache(study.run_study, ignore=["n_jobs", "progress"]))
+
+
+def _run_kernel(arguments: list[str], folder: str, studies: str) -> None:
     import matplotlib
     from ipykernel.kernelapp import IPKernelApp
 
     os.chdir(folder)
+    _share_studies(studies)
     asyncio.set_event_loop(asyncio.new_event_loop())
     # A kernel asks for this through the environment, which Matplotlib has already read.
     matplotlib.rcParams["backend"] = "module://matplotlib_inline.backend_inline"
@@ -75,11 +86,11 @@ class _ForkedKernel:
 
     stdin = stdout = stderr = None
 
-    def __init__(self, command: list[str], cwd: str, **_: Any) -> None:
+    def __init__(self, command: list[str], cwd: str, studies: str, **_: Any) -> None:
         arguments = command[command.index("-f") :]
         # An empty context, since this one holds the event loop that is running here.
         self._process = multiprocessing.get_context("fork").Process(
-            target=contextvars.Context().run, args=(_run_kernel, arguments, cwd)
+            target=contextvars.Context().run, args=(_run_kernel, arguments, cwd, studies)
         )
         self._process.start()
         self.pid = cast(int, self._process.pid)
@@ -108,7 +119,10 @@ def run_chapters_quickly(app: Sphinx) -> None:
         app.extensions[name].parallel_read_safe = True
     _replace(sphinx.builders, "make_chunks", _tasks)
     _load_libraries()
-    _replace(local_provisioner, "launch_kernel", _ForkedKernel)
+    # The folder lasts for one build, so every build computes its studies afresh.
+    studies = tempfile.TemporaryDirectory()
+    app.connect("build-finished", lambda *_: studies.cleanup())
+    _replace(local_provisioner, "launch_kernel", partial(_ForkedKernel, studies=studies.name))
 
 
 def encrypt_kernels() -> None:
