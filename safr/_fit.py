@@ -759,7 +759,7 @@ def fit(
         proportional to the catch.
     year_effects
         Whether to let catchability vary at random from year to year. The fit then estimates ``sigma``, the standard
-        deviation of log catchability.
+        deviation of log catchability. A robust fit always lets catchability vary, and so ignores this option.
     robust
         Whether to fit the state-space model, which estimates the process and observation errors along with mortality.
         Use it for real data. It uses any surveys, and it needs no effort if M is fixed or has a prior. Its likelihood
