@@ -76,7 +76,7 @@ def test_a_rival_curve_is_named_with_its_f(mullet):
     fit = safr.fit(mullet.pool(11), **options)
     other = "plateau:5" if fit.selectivity == "dome" else "dome"
     fishing = safr.fit(mullet.pool(11), selectivity=other, **options).mortality(ages=(3, 6)).estimates["estimate"]["F"]
-    expected = f"{fishing.iloc[-1]:.2g} and {fishing.mean():.2g} with {other}"
+    expected = f"{other} fits about as well, and gives {fishing.iloc[-1]:.2g} in 2013 and {fishing.mean():.2g} on"
     assert expected in " ".join(fit.summary(ages=(3, 6)).split())
     assert any(expected in note for note in fit.mortality(ages=(3, 6)).notes)
 

@@ -300,7 +300,8 @@ def test_a_figure_can_be_enlarged_on_a_phone_but_prints_as_it_was(visit):
 def test_a_term_in_a_chapter_leads_to_its_definition(visit):
     page = visit("book/companions/habitats.html")
     page.locator("article").get_by_role("link", name="competing risks").click()
-    expect(page.locator("dt:target + dd")).to_contain_text("Competing risks are")
+    page.wait_for_url("**/glossary.html#term-competing-risks")
+    expect(page.locator("#term-competing-risks + dd")).to_contain_text("Competing risks are")
 
 
 def test_the_menu_works_at_phone_width(visit):

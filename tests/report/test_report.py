@@ -368,7 +368,7 @@ def test_the_cod_report_gives_f_and_ssb_from_the_unedited_files(command, externa
     lower, upper = one("f", content.answer).facts["interval"]
     # SAM's value.
     assert lower < 0.40 < upper
-    assert panels(page) == ["Catch", "Fishing mortality F", "Spawning biomass (SSB)", "Recruits at age 1"]
+    assert panels(page) == ["Catch in weight", "Fishing mortality F", "Spawning biomass (SSB)", "Recruits at age 1"]
     assert re.search(r"\d\.\s+For SSB, Mohn(.|&#39;)s ρ is [+−]?0\.\d", page)
     assert page.count("<figcaption>Survey IBTS") == 2
     assert "trying other models" in capsys.readouterr().err
