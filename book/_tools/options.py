@@ -70,7 +70,7 @@ class Options(SphinxDirective):
                 if name not in indexed:
                     indexed.add(name)
                     term["ids"].append(f"option{name}")
-                    # The site's search splits --max-age into two common words, but it puts a main index entry first.
+                    # Many pages mention an option, and the site's search puts this main index entry before them.
                     index["entries"].append(("single", name, f"option{name}", "main", None))
             listing += nodes.definition_list_item("", term, nodes.definition("", _description(action)))
         return [index, listing]
